@@ -1,0 +1,39 @@
+PYTHON ?= python3
+PORT ?= 8000
+DATA_DIR ?= ratesmith-data
+BIN := .venv/bin
+LOCK := uv pip compile --universal --python-version 3.11 --no-header --no-annotate --quiet
+
+.PHONY: run test bench openapi lock
+
+run: .venv/run.stamp
+	$(BIN)/ratesmith serve --port $(PORT) --data-dir $(DATA_DIR)
+
+test: .venv/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest
+
+bench: .venv/dev.stamp
+	$(BIN)/python -m benchmarks
+
+openapi: .venv/run.stamp
+	$(BIN)/python -m app.api.specification > openapi/openapi.json
+
+# Needs uv. Add UPGRADE=--upgrade to move to newer versions.
+lock:
+	$(LOCK) $(UPGRADE) pyproject.toml --extra dev -o requirements-dev.lock
+	$(LOCK) --upgrade pyproject.toml -c requirements-dev.lock -o requirements.lock
+
+.venv/run.stamp: requirements.lock pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Ratesmith needs Python 3.11 or later. Set PYTHON to one.")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -r requirements.lock
+	$(BIN)/pip install --quiet --no-deps --editable .
+	touch $@
+
+.venv/dev.stamp: requirements-dev.lock .venv/run.stamp
+	$(BIN)/pip install --quiet -r requirements-dev.lock
+	touch $@

@@ -1,0 +1,3 @@
+from app.cli import command
+
+command(prog_name="ratesmith")

@@ -1,0 +1,55 @@
+"""One request and its answer.
+
+Routes take raw bytes, not a FastAPI body parameter: pydantic validates a large book twice as fast
+from bytes, and its errors then come with everything needed to point at their cause.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from fastapi import HTTPException, Request, Response
+from pydantic_core import to_json
+from starlette.concurrency import run_in_threadpool
+
+from app.schemas.parsing import abridged, parse
+from app.services.service import Service
+
+
+def service_of(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+def answer(content: object, status: int = 200) -> Response:
+    return Response(to_json(content), status, media_type="application/json")
+
+
+async def _body(request: Request) -> bytes:
+    # Any site's page can post a form to this address, but only a permitted one can post JSON.
+    if "origin" in request.headers and not request.headers.get("content-type", "").startswith(
+        "application/json"
+    ):
+        raise HTTPException(415, "Send the body with `Content-Type: application/json`.")
+    limit, size, chunks = request.app.state.settings.max_body_bytes, 0, []
+    async for chunk in request.stream():
+        size += len(chunk)
+        if size > limit:
+            detail = (
+                f"The body is over the limit of {limit:,} bytes. Split it into smaller requests."
+            )
+            raise HTTPException(413, detail)
+        chunks.append(chunk)
+    return b"".join(chunks)
+
+
+async def serve(
+    request: Request, kind: Any, use_case: Callable[[Any], Any], status: int = 200
+) -> Response:
+    """Parse the body as `kind`, apply the use case and serialise its answer, off the event loop."""
+
+    def work(body: bytes) -> Response:
+        terms, warnings = parse(kind, body)
+        content = use_case(terms)
+        return answer(content | {"warnings": abridged(warnings + content["warnings"])}, status)
+
+    return await run_in_threadpool(work, await _body(request))

@@ -1,0 +1,71 @@
+"""Every failure as an RFC 9457 problem."""
+
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic_core import to_json
+from starlette.exceptions import HTTPException
+
+from app.errors import (
+    InvalidRequestError,
+    NotFoundError,
+    RatesmithError,
+    UnavailableError,
+    UnreadableRecordError,
+)
+from app.schemas.answers import Problem, Remark
+from app.schemas.parsing import abridged
+
+MEDIA_TYPE = "application/problem+json"
+
+_STATUS = {NotFoundError: 404, UnreadableRecordError: 409, UnavailableError: 503}
+
+
+def _problem(
+    status: int,
+    detail: str,
+    errors: list[Remark] | None = None,
+    headers: Mapping[str, str] | None = None,
+) -> Response:
+    title = HTTPStatus(status).phrase
+    problem: Problem = {"type": "about:blank", "title": title, "status": status, "detail": detail}
+    if errors:
+        problem["errors"] = errors
+    return Response(to_json(problem), status, headers, MEDIA_TYPE)
+
+
+def _invalid(faults: Sequence[tuple[str, str]]) -> Response:
+    errors = abridged([{"pointer": pointer, "detail": detail} for pointer, detail in faults])
+    more = " `errors` lists the other faults." if len(errors) > 1 else ""
+    return _problem(422, faults[0][1] + more, errors)
+
+
+async def _answer(request: Request, error: Exception) -> Response:
+    match error:
+        case InvalidRequestError():
+            return _invalid(error.faults)
+        case RequestValidationError():
+            return _invalid(
+                [
+                    ("", f"The parameter `{f['loc'][-1]}` is {f['input']!r:.60}: {f['msg']}.")
+                    for f in error.errors()
+                ]
+            )
+        case HTTPException(status_code=404 | 405):
+            detail = f"There is no route {request.method} {request.url.path:.200}. See /docs."
+            return _problem(error.status_code, detail, headers=error.headers)
+        case HTTPException():
+            return _problem(error.status_code, error.detail, headers=error.headers)
+        case RatesmithError():
+            status = _STATUS[type(error)]
+            return _problem(
+                status, str(error), headers={"Retry-After": "1"} if status == 503 else None
+            )
+    return _problem(500, "The service failed on this request. Its log has the cause.")
+
+
+def install(app: FastAPI) -> None:
+    for kind in (RatesmithError, RequestValidationError, HTTPException, Exception):
+        app.add_exception_handler(kind, _answer)

@@ -1,0 +1,45 @@
+"""The `ratesmith` command. Heavy imports wait until a command runs, so that --help is quick."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app import __version__
+from app.errors import RatesmithError
+
+command = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"ratesmith {__version__}")
+        raise typer.Exit
+
+
+@command.callback()
+def main(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Price interest-rate derivatives over HTTP."""
+
+
+@command.command()
+def serve(
+    port: Annotated[int, typer.Option(min=0, max=65535, help="Port to listen on.")] = 8000,
+    host: Annotated[str, typer.Option(help="Address to listen on.")] = "127.0.0.1",
+    data_dir: Annotated[
+        Path, typer.Option(help="Where the embedded Redis keeps curves and models.")
+    ] = Path("ratesmith-data"),
+) -> None:
+    """Serve the API. Without RATESMITH_REDIS_URL, run an embedded Redis as well."""
+    from app.api.server import run
+
+    try:
+        run(host, port, data_dir)
+    except RatesmithError as error:
+        typer.echo(f"ratesmith: {error}", err=True)
+        raise typer.Exit(1) from None

@@ -1,0 +1,101 @@
+"""Sorting a mixed list of terms into batches that array code can treat alike."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from operator import attrgetter
+from typing import Any, Literal, TypeVar, get_args, get_origin
+
+from app.core.faults import UnpriceableError
+from app.errors import InvalidRequestError
+from app.schemas.answers import FaultCode
+from app.schemas.base import Terms
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+# A batch's arrays stay in the processor's cache, and memory does not grow with the book.
+BATCH_SIZE = 2048
+
+# Choices that only flip a sign, so they are a column and do not split a batch.
+_COLUMNS = {"id", "side", "right"}
+
+
+def _is_choice(annotation: Any) -> bool:
+    if annotation in (str, bool, int) or get_origin(annotation) is Literal:
+        return True
+    return get_origin(annotation) is not list and any(map(_is_choice, get_args(annotation)))
+
+
+def _shared_paths(kind: type[Terms]) -> Iterator[str]:
+    for name, field in kind.model_fields.items():
+        annotation = field.annotation
+        if isinstance(annotation, type) and issubclass(annotation, Terms):
+            yield from (f"{name}.{path}" for path in _shared_paths(annotation))
+        elif name not in _COLUMNS and annotation is not float:
+            yield name if _is_choice(annotation) else f"{name}.__class__"
+
+
+@cache
+def _key(kind: type) -> Callable[[Any], object]:
+    return attrgetter("__class__", *_shared_paths(kind)) if issubclass(kind, Terms) else type
+
+
+def _batches(items: Sequence[Any]) -> Iterator[list[int]]:
+    groups: defaultdict[object, list[int]] = defaultdict(list)
+    for position, item in enumerate(items):
+        groups[_key(item.__class__)(item)].append(position)
+    for group in groups.values():
+        for offset in range(0, len(group), BATCH_SIZE):
+            yield group[offset : offset + BATCH_SIZE]
+
+
+@dataclass(frozen=True)
+class Fault:
+    code: FaultCode
+    detail: str
+
+
+def run_batches(
+    items: Sequence[Item], work: Callable[[Sequence[Item]], Outcome]
+) -> Iterator[tuple[list[int], Outcome | Fault]]:
+    """Apply `work` to batches of terms or points. Yields positions, with an outcome or a fault.
+
+    Within a batch the type and every convention are the same, and so is each field's form: absent,
+    a date, a length or a number. The first member therefore speaks for all of them.
+    """
+    for batch in _batches(items):
+        remaining = batch
+        while remaining:
+            try:
+                outcome = work([items[position] for position in remaining])
+            except UnpriceableError as error:
+                details = error.details(len(remaining))
+                yield from (
+                    ([remaining[row]], Fault(error.code, text)) for row, text in details.items()
+                )
+                remaining = [
+                    position for row, position in enumerate(remaining) if row not in details
+                ]
+            else:
+                yield remaining, outcome
+                break
+
+
+def accepted(
+    outcomes: Iterable[tuple[list[int], Outcome | Fault]],
+    prefix: Callable[[int], str] = lambda _: "",
+) -> list[tuple[list[int], Outcome]]:
+    """The outcomes, where any fault spoils the request. Its pointer is the item's position."""
+    good, faults = [], []
+    for positions, outcome in outcomes:
+        if isinstance(outcome, Fault):
+            faults.append((positions[0], outcome.detail))
+        else:
+            good.append((positions, outcome))
+    if faults:
+        raise InvalidRequestError(
+            *((f"/{at}", prefix(at) + detail) for at, detail in sorted(faults))
+        )
+    return good

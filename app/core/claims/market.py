@@ -1,0 +1,44 @@
+"""Today's market: the curves, with the day's holidays and fixings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from app.core.arrays import Floats
+from app.core.curves.curve import DiscountCurve
+from app.core.curves.flows import Flows, flows_of
+from app.core.faults import UnpriceableError
+from app.core.legs.leg import Leg
+from app.core.legs.setting import Setting
+
+
+@dataclass(frozen=True)
+class Market:
+    setting: Setting
+    curve: DiscountCurve
+    curve_index: str | None = None
+    forecast_curves: Mapping[str, DiscountCurve] = field(default_factory=dict)
+
+    def forecast(self, index: str | None) -> DiscountCurve:
+        if index is not None and index in self.forecast_curves:
+            return self.forecast_curves[index]
+        if index is None or self.curve_index in (None, index):
+            return self.curve
+        if self.curve_index and self.curve_index[:3] != index[:3]:
+            remedy = "A request is in one currency, so price this trade in another request."
+        else:
+            remedy = f"Add a curve for {index} to `forecast_curves`."
+        raise UnpriceableError(
+            "missing_curve",
+            f"No curve forecasts {index}: `curve` is for {self.curve_index}. {remedy}",
+        )
+
+    def flows(self, leg: Leg) -> Flows:
+        index = leg.projection.index if leg.projection else None
+        return flows_of(leg, self.curve, self.forecast(index))
+
+    def rates(self, leg: Leg) -> Floats:
+        """Each row's rate: fixed, known or forecast."""
+        ones = np.ones(len(leg.pay))
+        return self.flows(replace(leg, notional=ones, accrual=ones)).forecast

@@ -1,0 +1,1 @@
+"""Discount curves: interpolation, construction and bootstrapping."""

@@ -1,0 +1,148 @@
+"""From a curve's definition to its pillars, and from those to the curve."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import partial
+
+import numpy as np
+
+from app.core.arrays import INSTANT, Floats, Ints, floats
+from app.core.batches import accepted, run_batches
+from app.core.curves.bootstrap import NoSolutionError, solve
+from app.core.curves.curve import ConstantRate, DiscountCurve, to_log_growth
+from app.core.curves.equations import equations, par_bond
+from app.core.curves.interpolation import interpolate
+from app.core.dates.timelines import clock_times
+from app.core.legs.setting import Setting
+from app.errors import InvalidRequestError, within
+from app.schemas.curves import (
+    CurveDefinition,
+    DiscountFactorCurve,
+    FlatCurve,
+    ForwardRateCurve,
+    ParYieldCurve,
+    QuotedCurve,
+    ZeroRateCurve,
+)
+from app.schemas.quotes import Quote, label
+from app.schemas.times import Point, shown
+
+# In each quote's own unit: a rate, or a price per 100.
+REPRICING_TOLERANCE = 1e-10
+# The equations are in rates and in prices per 1.
+_QUOTE_UNITS = {"bond": 100, "future": -100}
+
+
+@dataclass(frozen=True)
+class Pillars:
+    """A curve's nodes, earliest first: all that is needed to restore it without solving again."""
+
+    times: Floats
+    log_growth: Floats
+    errors: Floats | None = None
+
+
+def curve_through(definition: CurveDefinition, pillars: Pillars) -> DiscountCurve:
+    if isinstance(definition, FlatCurve):
+        return ConstantRate(definition.rate, definition.compounding)
+    return interpolate(definition.interpolation, pillars.times, pillars.log_growth)
+
+
+def build(
+    definition: CurveDefinition, discount: DiscountCurve | None = None
+) -> tuple[CurveDefinition, Pillars]:
+    """The definition with its inputs in pillar order, and the pillars."""
+    if isinstance(definition, FlatCurve):
+        return definition, Pillars(np.empty(0), np.empty(0))
+    if definition.index and definition.valuation_date is None and definition.type == "quotes":
+        detail = f"Quotes on {definition.index} need a `valuation_date`."
+        raise InvalidRequestError(("/valuation_date", detail))
+
+    field = "quotes" if isinstance(definition, QuotedCurve) else "points"
+    with within(f"/{field}"), np.errstate(all="ignore"):
+        if isinstance(definition, QuotedCurve):
+            order, pillars = _bootstrap(definition, definition.quotes, discount)
+        elif isinstance(definition, ParYieldCurve):
+            frequency, today = definition.frequency, definition.valuation_date
+            bonds = [par_bond(p.maturity, p.value, frequency, today) for p in definition.points]
+            order, pillars = _bootstrap(definition, bonds, None)
+        else:
+            order, pillars = _from_points(definition)
+    inputs = getattr(definition, field)
+    return definition.model_copy(update={field: [inputs[i] for i in order]}), pillars
+
+
+def _in_order(times: Floats, names: Sequence[str]) -> Ints:
+    order = np.argsort(times, kind="stable")
+    clashes = np.flatnonzero(np.diff(times[order]) < INSTANT)
+    if len(clashes):
+        first, second = order[clashes[0]], order[clashes[0] + 1]
+        detail = f"{names[first]} and {names[second]} fall on the same pillar. Keep one of them."
+        raise InvalidRequestError((f"/{second}", detail))
+    return order
+
+
+def _bootstrap(
+    curve: QuotedCurve | ParYieldCurve, quotes: Sequence[Quote], discount: DiscountCurve | None
+) -> tuple[Ints, Pillars]:
+    system = equations(quotes, Setting(curve.valuation_date, curve.holidays or {}), curve.index)
+    order = _in_order(system.pillars, [label(quote) for quote in quotes])
+    terms = replace(system.terms, owner=np.argsort(order)[system.terms.owner])
+    times = system.pillars[order]
+    unit = floats(_QUOTE_UNITS.get(quotes[i].type, 1) for i in order)
+    tolerance = REPRICING_TOLERANCE / np.abs(unit)
+    try:
+        growth, errors = solve(
+            terms, times, system.guesses[order], tolerance, curve.interpolation, discount
+        )
+    except NoSolutionError as failure:
+        blamed = quotes[order[failure.position]]
+        detail = f"No positive discount factor reprices {label(blamed)}"
+        if failure.position:
+            detail += (
+                f" after {label(quotes[order[failure.position - 1]])} and the quotes before it"
+            )
+        detail += ". Check the quote and its neighbours for a slip, or remove it."
+        raise InvalidRequestError((f"/{order[failure.position]}", detail)) from None
+    return order, Pillars(times, growth, errors * unit)
+
+
+def point_times(valuation_date: date | None, points: Sequence[Point]) -> Floats:
+    """Points of any forms on the model clock. A fault's pointer is the point's position."""
+    times = np.empty(len(points))
+    outcomes = run_batches(points, partial(clock_times, valuation_date))
+    for positions, found in accepted(outcomes):
+        times[positions] = found
+    return times
+
+
+def _from_points(
+    curve: DiscountFactorCurve | ZeroRateCurve | ForwardRateCurve,
+) -> tuple[Ints, Pillars]:
+    names = [f"The point at {shown(point.maturity)}" for point in curve.points]
+    times = point_times(curve.valuation_date, [point.maturity for point in curve.points])
+    values = floats(point.value for point in curve.points)
+    order = _in_order(times, names)
+    if (
+        curve.type == "discount_factors"
+        and len(order) > 1
+        and (times[order[0]], values[order[0]]) == (0, 1)
+    ):
+        order = order[1:]  # Today's factor of 1 is on every curve already.
+    if times[order[0]] <= 0:
+        detail = f"{names[order[0]]} is not after the valuation date. Remove it."
+        raise InvalidRequestError((f"/{order[0]}/maturity", detail))
+
+    times, values = times[order], values[order]
+    if curve.type == "discount_factors":
+        growth = -np.log(values)
+    elif curve.type == "zero_rates":
+        growth = to_log_growth(values, times, curve.compounding)
+    else:
+        growth = np.cumsum(to_log_growth(values, np.diff(times, prepend=0), curve.compounding))
+    if not np.isfinite(growth).all():
+        bad = order[np.argmin(np.isfinite(growth))]
+        detail = f"{names[bad]} has a simple rate so low that it loses more than the principal."
+        raise InvalidRequestError((f"/{bad}/value", detail))
+    return order, Pillars(times, growth)

@@ -1,0 +1,56 @@
+"""What a curve answers, and rates in each compounding."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.core.arrays import Floats
+from app.schemas.conventions import MONTHS, Compounding
+
+
+class DiscountCurve(ABC):
+    """Today's bond prices P(t), for years t on the model clock."""
+
+    @abstractmethod
+    def log_growth(self, times: Floats) -> Floats:
+        """-ln P(t): the integral of the forward rate."""
+
+    @abstractmethod
+    def forward(self, times: Floats) -> Floats:
+        """The instantaneous forward rate. Where it jumps, the value after the jump."""
+
+    def discount(self, times: Floats) -> Floats:
+        return np.exp(-self.log_growth(times))
+
+
+def to_log_growth(rates: Floats | float, years: Floats, compounding: Compounding) -> Floats:
+    """The logarithm of what one unit grows to at `rates` in `years`."""
+    if compounding == "continuous":
+        return rates * years
+    period = years if compounding == "simple" else MONTHS[compounding] / 12
+    return np.log1p(rates * period) * (1.0 if compounding == "simple" else years / period)
+
+
+def to_rates(continuous: Floats, years: Floats, compounding: Compounding) -> Floats:
+    """Continuous rates over `years`, restated. A simple rate over no time is the continuous one."""
+    if compounding == "continuous":
+        return continuous
+    period = np.maximum(years, 1e-30) if compounding == "simple" else MONTHS[compounding] / 12
+    return np.expm1(continuous * period) / period
+
+
+@dataclass(frozen=True)
+class ConstantRate(DiscountCurve):
+    """One zero rate at every maturity."""
+
+    rate: float
+    compounding: Compounding
+
+    def log_growth(self, times: Floats) -> Floats:
+        return to_log_growth(self.rate, times, self.compounding)
+
+    def forward(self, times: Floats) -> Floats:
+        if self.compounding == "simple":
+            return self.rate / (1 + self.rate * times)
+        return self.log_growth(np.ones(len(times)))

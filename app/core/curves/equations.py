@@ -1,0 +1,187 @@
+"""Each market quote as an equation that the curve must satisfy."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from datetime import date
+from typing import cast
+
+import numpy as np
+
+from app.core.arrays import INSTANT, Bools, Floats, Ints, floats
+from app.core.batches import accepted, run_batches
+from app.core.dates.schedules import single_periods
+from app.core.dates.timelines import clock_times
+from app.core.faults import refuse
+from app.core.legs.bonds import Bonds
+from app.core.legs.floating import forecast_leg
+from app.core.legs.leg import Leg, Projection, fixed_leg, principal_leg
+from app.core.legs.setting import Setting
+from app.core.legs.swaps import SwapSchedules, spans, times_of
+from app.errors import InvalidRequestError
+from app.schemas.conventions import Frequency
+from app.schemas.quotes import (
+    BondQuote,
+    DepositQuote,
+    FraQuote,
+    FutureQuote,
+    Quote,
+    SwapQuote,
+    ZeroRateQuote,
+    label,
+)
+from app.schemas.times import Point
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows that sum, by quote, to an error: sum(value x D(pay)) / sum(unit x D(pay)).
+
+    A row's value is amount + weight x P(top) / P(bottom) on the curve being built. D is that curve
+    as well, unless the row is `collateralised` and there is a discount curve.
+    """
+
+    owner: Ints
+    pay: Floats
+    amount: Floats
+    unit: Floats
+    weight: Floats
+    top: Floats
+    bottom: Floats
+    collateralised: Bools
+
+
+@dataclass(frozen=True)
+class Equations:
+    """All the quotes of a curve, in the order given."""
+
+    terms: Rows
+    pillars: Floats
+    guesses: Floats
+    """A rough zero rate for each pillar."""
+
+
+@dataclass(frozen=True)
+class _Batch:
+    terms: list[Rows]
+    guesses: Floats
+    dates: list[Leg]
+    """The legs whose last payment is the pillar."""
+
+
+def _terms(leg: Leg, *, unit: float = 0.0, collateralised: bool = False) -> Rows:
+    size, zeros = leg.notional * leg.accrual, np.zeros(len(leg.pay))
+    rate = leg.projection or Projection(zeros, zeros, zeros, zeros, None)
+    flags = np.full(len(zeros), collateralised)
+    return Rows(
+        leg.owner,
+        leg.pay,
+        size * leg.rate,
+        size * unit,
+        size * rate.gearing,
+        rate.start,
+        rate.end,
+        flags,
+    )
+
+
+def _swaps(quotes: Sequence[SwapQuote], setting: Setting, index: str | None) -> _Batch:
+    conventions = setting.conventions(quotes[0], index, *times_of(quotes[0]))
+    fixed, floating = SwapSchedules(quotes, conventions).legs(setting)
+    rates = floats(quote.rate for quote in quotes)
+    terms = [
+        _terms(fixed.plus(-rates), unit=1.0, collateralised=True),
+        _terms(floating, collateralised=True),
+    ]
+    return _Batch(terms, rates, [fixed, floating])
+
+
+def _forward_rate(quote: DepositQuote | FraQuote | FutureQuote) -> float:
+    if isinstance(quote, FutureQuote):
+        return (100 - quote.price) / 100 - (quote.convexity_adjustment or 0.0)
+    return quote.rate
+
+
+def _forwards(
+    quotes: Sequence[DepositQuote | FraQuote | FutureQuote], setting: Setting, index: str | None
+) -> _Batch:
+    first = quotes[0]
+    conventions = setting.conventions(first, index, *times_of(first))
+    grid, periods = single_periods(conventions.timeline, *spans(quotes, conventions.timeline))
+    timeline = conventions.timeline
+    pay = timeline.advance(periods.end, first.payment_lag or 0)
+    refuse(
+        periods.start < 0,
+        "invalid_terms",
+        lambda i: (
+            f"It started at {timeline.label(periods.start[i])}, before the valuation date. "
+            "Remove it."
+        ),
+    )
+    accrual = grid.accrual(conventions.day_count, periods)
+    leg = forecast_leg(fixed_leg("floating", periods, pay, accrual))
+    rates = floats(map(_forward_rate, quotes))
+    undiscounted = replace(leg.plus(-rates), pay=np.zeros(len(leg.pay)))
+    return _Batch([_terms(undiscounted, unit=1.0)], rates, [leg])
+
+
+def _zero_rates(quotes: Sequence[ZeroRateQuote], setting: Setting) -> _Batch:
+    ends = [quote.tenor if quote.maturity is None else quote.maturity for quote in quotes]
+    end = clock_times(setting.valuation_date, ends)
+    rates, zeros, ones = floats(quote.rate for quote in quotes), 0 * end, np.ones(len(end))
+    # (exp((z - rate) t) - 1) / t is the error in the zero rate z.
+    weight = np.exp(-rates * end) / end
+    terms = Rows(np.arange(len(end)), zeros, -1 / end, ones, weight, zeros, end, ones == 0)
+    return _Batch([terms], rates, [principal_leg(end, ones)])
+
+
+def _bonds(quotes: Sequence[BondQuote], setting: Setting) -> _Batch:
+    bonds, today = Bonds(quotes, setting), np.zeros(len(quotes))
+    legs = bonds.legs(today)
+    clean = floats(quote.price for quote in quotes) / 100
+    cost = principal_leg(today, -clean - bonds.accrued(today))
+    terms = [*map(_terms, legs), replace(_terms(cost), unit=today + 1)]
+    coupons, life = floats(quote.coupon for quote in quotes), np.maximum(bonds.repayment, 1e-3)
+    guesses = np.log((1 + np.maximum(coupons, 0) * life) / np.maximum(clean, 1e-6)) / life
+    return _Batch(terms, guesses, legs)
+
+
+def _resolve(quotes: Sequence[Quote], setting: Setting, index: str | None) -> _Batch:
+    match quotes[0]:
+        case SwapQuote():
+            return _swaps(cast(Sequence[SwapQuote], quotes), setting, index)
+        case ZeroRateQuote():
+            return _zero_rates(cast(Sequence[ZeroRateQuote], quotes), setting)
+        case BondQuote():
+            return _bonds(cast(Sequence[BondQuote], quotes), setting)
+        case _:
+            return _forwards(cast(Sequence[FraQuote], quotes), setting, index)
+
+
+def par_bond(maturity: Point, coupon: float, frequency: Frequency, today: date | None) -> BondQuote:
+    """The bond that a par yield stands for: issued today, at 100."""
+    start = None if isinstance(maturity, float) else today
+    return BondQuote.model_construct(
+        type="bond", start=start, maturity=maturity, coupon=coupon, frequency=frequency, price=100.0
+    )
+
+
+def equations(quotes: Sequence[Quote], setting: Setting, index: str | None) -> Equations:
+    """Resolve the quotes. A fault's pointer is the quote's position."""
+    tables: list[Rows] = []
+    pillars, guesses = np.zeros(len(quotes)), np.zeros(len(quotes))
+    outcomes = run_batches(quotes, lambda batch: _resolve(batch, setting, index))
+    for positions, batch in accepted(outcomes, lambda position: f"{label(quotes[position])}: "):
+        place = np.array(positions)
+        tables += [replace(terms, owner=place[terms.owner]) for terms in batch.terms]
+        guesses[place] = batch.guesses
+        for leg in batch.dates:
+            np.maximum.at(pillars, place[leg.owner], leg.pay)
+    if past := np.flatnonzero(pillars <= INSTANT).tolist():
+        detail = (
+            "ends on or before the valuation date, so it says nothing about the curve. Remove it."
+        )
+        raise InvalidRequestError(*((f"/{row}", f"{label(quotes[row])} {detail}") for row in past))
+    columns = (
+        np.concatenate([getattr(each, field.name) for each in tables]) for field in fields(Rows)
+    )
+    return Equations(Rows(*columns), pillars, guesses)

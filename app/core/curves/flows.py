@@ -1,0 +1,61 @@
+"""Payments with the curves applied: the rows from which every claim is made."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from app.core.arrays import Floats, Ints, sum_by
+from app.core.curves.curve import DiscountCurve
+from app.core.legs.leg import Leg
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """weight x P(t, top) / P(t, bottom), observed at t = `fixing`.
+
+    `forward` is the ratio today, on its forecast curve. Under a model the forecast curve keeps a
+    fixed proportion to the discount curve, so the ratio moves as the discount curve's does.
+    """
+
+    weight: Floats
+    top: Floats
+    bottom: Floats
+    fixing: Floats
+    forward: Floats
+
+
+@dataclass(frozen=True)
+class Flows:
+    """Each row pays `amount`, plus any ratio, at `pay`, per unit of its owner's notional."""
+
+    owner: Ints
+    pay: Floats
+    discount: Floats
+    amount: Floats
+    ratio: Ratio | None = None
+
+    @property
+    def forecast(self) -> Floats:
+        """What each row pays if the forward rates come true."""
+        if self.ratio is None:
+            return self.amount
+        return self.amount + self.ratio.weight * self.ratio.forward
+
+    def worth(self, count: int) -> Floats:
+        """Each trade's forecast payments, discounted."""
+        return sum_by(self.owner, self.forecast * self.discount, count)
+
+    def times(self, factor: Floats) -> "Flows":
+        """Scaled by one factor for each trade."""
+        scale = factor[self.owner]
+        ratio = self.ratio and replace(self.ratio, weight=self.ratio.weight * scale)
+        return replace(self, amount=self.amount * scale, ratio=ratio)
+
+
+def flows_of(leg: Leg, discount: DiscountCurve, forecast: DiscountCurve) -> Flows:
+    size = leg.notional * leg.accrual
+    ratio = None
+    if (rate := leg.projection) is not None:
+        forward = np.exp(forecast.log_growth(rate.end) - forecast.log_growth(rate.start))
+        ratio = Ratio(size * rate.gearing, rate.start, rate.end, rate.fixing, forward)
+    return Flows(leg.owner, leg.pay, discount.discount(leg.pay), size * leg.rate, ratio)

@@ -1,0 +1,160 @@
+"""Curves through pillars. Each scheme makes -ln P(t) a piecewise cubic, read by one kernel."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from app.core.arrays import Floats, kernel
+from app.core.curves.curve import DiscountCurve
+from app.schemas.curves import Interpolation
+
+
+@dataclass(frozen=True, eq=False)
+class PiecewiseCubic(DiscountCurve):
+    """From `breaks[i]` on, -ln P is the cubic `terms[i]` in t - breaks[i], constant first."""
+
+    breaks: Floats
+    terms: Floats
+
+    def log_growth(self, times: Floats) -> Floats:
+        return _evaluate(self.breaks, self.terms, np.ascontiguousarray(times))
+
+    def forward(self, times: Floats) -> Floats:
+        slopes = np.zeros_like(self.terms)
+        slopes[:, :3] = self.terms[:, 1:] * (1, 2, 3)
+        return _evaluate(self.breaks, slopes, np.ascontiguousarray(times))
+
+
+@kernel
+def _evaluate(breaks: Floats, terms: Floats, times: Floats) -> Floats:
+    values = np.empty(len(times))
+    for row in range(len(times)):
+        time = times[row]
+        # A binary search with no branch to mispredict.
+        piece, size = 0, len(breaks)
+        while size > 1:
+            half = size >> 1
+            piece += half * (breaks[piece + half] <= time)
+            size -= half
+        x = time - breaks[piece]
+        values[row] = terms[piece, 0] + x * (
+            terms[piece, 1] + x * (terms[piece, 2] + x * terms[piece, 3])
+        )
+    return values
+
+
+# A scheme takes the nodes, today's included, and returns the breaks and terms of its pieces. The
+# last piece begins at the last pillar and continues at the forward rate reached there.
+Pieces = tuple[Floats, Floats]
+
+
+def _log_linear(times: Floats, growth: Floats) -> Pieces:
+    terms = np.zeros((len(times), 4))
+    terms[:, 0] = growth
+    terms[:-1, 1] = (growth[1:] - growth[:-1]) / (times[1:] - times[:-1])
+    terms[-1, 1] = terms[-2, 1]
+    return times, terms
+
+
+def _linear_zero(times: Floats, growth: Floats) -> Pieces:
+    """The zero rate is flat up to the first pillar, and linear between pillars."""
+    zero = growth[1:] / times[1:]
+    zero = np.concatenate([zero[:1], zero])
+    slope = np.diff(zero) / np.diff(times)
+    terms = np.zeros((len(times), 4))
+    terms[:, 0] = growth
+    terms[:, 1] = zero + np.append(slope, slope[-1]) * times
+    terms[:-1, 2] = slope
+    return times, terms
+
+
+def _log_cubic(times: Floats, growth: Floats) -> Pieces:
+    spline = CubicSpline(times, growth, bc_type="natural")
+    tail = [growth[-1], float(spline(times[-1], 1)), 0.0, 0.0]
+    return times, np.ascontiguousarray(np.vstack([spline.c[::-1].T, tail]), np.float64)
+
+
+@kernel
+def _collared(rate: float, left: float, right: float) -> float:
+    """Hagan and West's bound that keeps positive forwards positive, mirrored for negative ones.
+
+    Mirroring it keeps the curve continuous in its quotes as a forward rate passes through zero.
+    """
+    lowest, highest = min(left, right), max(left, right)
+    return min(max(rate, 2 * min(highest, 0.0)), 2 * max(lowest, 0.0))
+
+
+@kernel
+def _monotone_convex(times: Floats, growth: Floats) -> Pieces:
+    """Hagan and West (2006): in each interval the forward rate is one or two parabolas."""
+    count = len(times) - 1
+    width, mean, edge = np.empty(count), np.empty(count), np.empty(count + 1)
+    for i in range(count):
+        width[i] = times[i + 1] - times[i]
+        mean[i] = (growth[i + 1] - growth[i]) / width[i]
+    edge[0] = edge[count] = mean[0]
+    for i in range(1, count):
+        edge[i] = (width[i - 1] * mean[i] + width[i] * mean[i - 1]) / (width[i - 1] + width[i])
+    if count > 1:
+        edge[0] = mean[0] - (edge[1] - mean[0]) / 2
+        edge[count] = mean[-1] - (edge[count - 1] - mean[-1]) / 2
+    for i in range(count + 1):
+        edge[i] = _collared(edge[i], mean[max(i - 1, 0)], mean[min(i, count - 1)])
+
+    breaks, terms = np.empty(2 * count + 1), np.zeros((2 * count + 1, 4))
+    for i in range(count):
+        # The forward rate less its mean runs from g0 to g1, and is `level` at the fraction `turn`.
+        g0, g1, h = edge[i] - mean[i], edge[i + 1] - mean[i], width[i]
+        first, second = terms[2 * i], terms[2 * i + 1]
+        breaks[2 * i], breaks[2 * i + 1] = times[i], times[i + 1]
+        first[0], first[1] = growth[i], edge[i]
+        if g0 * g1 > 0 or (g0 == 0) != (g1 == 0):
+            turn, level = g1 / (g0 + g1), -g0 * g1 / (g0 + g1)
+        elif abs(g1) > 2 * abs(g0):
+            turn, level = (g1 + 2 * g0) / (g1 - g0), g0
+        elif abs(g0) > 2 * abs(g1):
+            turn, level = 3 * g1 / (g1 - g0), g1
+        else:
+            first[2], first[3] = -(2 * g0 + g1) / h, (g0 + g1) / h**2
+            continue
+        before, after = turn * h, (1 - turn) * h
+        breaks[2 * i + 1] = min(times[i] + before, times[i + 1])
+        second[0] = growth[i] + before * (mean[i] + level + (g0 - level) / 3)
+        second[1] = mean[i] + level
+        if before > 1e-14:
+            first[2], first[3] = -(g0 - level) / before, (g0 - level) / (3 * before**2)
+        if after > 1e-14:
+            second[3] = (g1 - level) / (3 * after**2)
+    breaks[-1], terms[-1, 0], terms[-1, 1] = times[-1], growth[-1], edge[-1]
+    return breaks, terms
+
+
+_SCHEMES: dict[Interpolation, Callable[[Floats, Floats], Pieces]] = {
+    "log_linear": _log_linear,
+    "linear_zero": _linear_zero,
+    "log_cubic": _log_cubic,
+    "monotone_convex": _monotone_convex,
+}
+
+
+def interpolate(scheme: Interpolation, pillars: Floats, growth: Floats) -> PiecewiseCubic:
+    """The curve with -ln P equal to `growth` at the rising, positive `pillars`."""
+    return PiecewiseCubic(*_SCHEMES[scheme](np.append(0.0, pillars), np.append(0.0, growth)))
+
+
+def is_linear(scheme: Interpolation) -> bool:
+    """Whether -ln P(t) is linear in the pillars' values, so that `node_weights` is constant."""
+    return scheme != "monotone_convex"
+
+
+def node_weights(scheme: Interpolation, pillars: Floats, growth: Floats, times: Floats) -> Floats:
+    """The derivative of -ln P at each of `times` (rows) to its value at each pillar (columns)."""
+    units = np.eye(len(pillars))
+    if is_linear(scheme):
+        return np.array([interpolate(scheme, pillars, unit).log_growth(times) for unit in units]).T
+    step = 1e-8
+    base = interpolate(scheme, pillars, growth).log_growth(times)
+    moved = [interpolate(scheme, pillars, growth + step * unit).log_growth(times) for unit in units]
+    return (np.array(moved) - base).T / step

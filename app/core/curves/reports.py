@@ -1,0 +1,115 @@
+"""A curve as the answers show it."""
+
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+
+from app.core.arrays import INSTANT, Floats
+from app.core.curves.building import Pillars, point_times
+from app.core.curves.curve import DiscountCurve
+from app.core.curves.rates import average_rates, par_swap_rates, par_yields
+from app.core.dates.timelines import DateTimeline
+from app.core.faults import UnpriceableError
+from app.core.legs.setting import Setting
+from app.errors import InvalidRequestError, within
+from app.schemas.answers import CurveRates, Pillar, Remark
+from app.schemas.curves import CurveDefinition, ParYieldCurve, QuotedCurve
+from app.schemas.quotes import label
+from app.schemas.requests import RatesRequest
+from app.schemas.times import DAYS_PER_YEAR, Period, Point, shown, spelt, years_in
+
+# Between neighbouring pillars, a change of the forward rate this large suggests a mistyped input.
+_FORWARD_JUMP = 0.25
+
+
+def _table(today: date | None, times: Floats, columns: dict[str, Floats]) -> list[Any]:
+    """One row for each time, with its date if it is one, and without the NaNs."""
+    table = []
+    for row, time in enumerate(times.tolist()):
+        entry: dict[str, Any] = {"time": time}
+        days = round(time * DAYS_PER_YEAR)
+        if today and abs(days / DAYS_PER_YEAR - time) < INSTANT:
+            entry["date"] = today + timedelta(days)
+        entry |= {name: float(c[row]) for name, c in columns.items() if np.isfinite(c[row])}
+        table.append(entry)
+    return table
+
+
+def _canonical(point: Point) -> str:
+    return shown(spelt(point))
+
+
+def labels(definition: CurveDefinition) -> list[str]:
+    """One for each input, in pillar order."""
+    if isinstance(definition, QuotedCurve):
+        return [label(quote, _canonical) for quote in definition.quotes]
+    return [_canonical(point.maturity) for point in getattr(definition, "points", ())]
+
+
+def pillar_report(definition: CurveDefinition, pillars: Pillars) -> list[Pillar]:
+    growth = pillars.log_growth
+    columns = {"discount_factor": np.exp(-growth), "zero_rate": growth / pillars.times}
+    if pillars.errors is not None:
+        columns["repricing_error"] = pillars.errors
+    table: list[Any] = _table(definition.valuation_date, pillars.times, columns)
+    return [{"label": name} | row for name, row in zip(labels(definition), table, strict=True)]
+
+
+def curve_doubts(definition: CurveDefinition, pillars: Pillars, pointer: str = "") -> list[Remark]:
+    forwards = np.diff(pillars.log_growth, prepend=0) / np.diff(pillars.times, prepend=0)
+    jumps = np.flatnonzero(np.abs(np.diff(forwards)) > _FORWARD_JUMP)
+    if not len(jumps):
+        return []
+    at, names = jumps[0], labels(definition)
+    detail = (
+        f"The forward rate goes from {forwards[at]:.1%} to {forwards[at + 1]:.1%} between the "
+        f"pillars {names[at]} and {names[at + 1]}. Check those inputs."
+    )
+    return [{"pointer": pointer, "detail": detail}]
+
+
+def _forward_ends(today: date | None, times: Floats, tenor: Period | float | None) -> Floats:
+    if today is None or not isinstance(tenor, Period):
+        return times + years_in(tenor or 0.0)
+    timeline = DateTimeline(today)
+    try:
+        return timeline.extend(times, [tenor] * len(times)) + (times - timeline.nearest(times))
+    except UnpriceableError as error:
+        raise InvalidRequestError(("/forward_tenor", str(error))) from None
+
+
+def rates_report(
+    definition: CurveDefinition,
+    curve: DiscountCurve,
+    discount: DiscountCurve,
+    request: RatesRequest,
+) -> list[CurveRates]:
+    today = definition.valuation_date
+    with within("/times"):
+        times = point_times(today, request.times)
+    ends = _forward_ends(today, times, request.forward_tenor)
+    setting = Setting(today, definition.holidays or {})
+    with np.errstate(all="ignore"):
+        columns = {
+            "discount_factor": curve.discount(times),
+            "zero_rate": average_rates(curve, 0 * times, times, request.compounding),
+            "forward_rate": average_rates(curve, times, ends, request.compounding),
+        }
+        for bad, cause in (
+            (times < 0, "is before the valuation date"),
+            (~np.isfinite(sum(columns.values())), "is where the curve has no finite value"),
+        ):
+            if bad.any():
+                at = int(np.argmax(bad))
+                raise InvalidRequestError((f"/times/{at}", f"{shown(request.times[at])} {cause}."))
+        frequency = request.frequency
+        if isinstance(definition, ParYieldCurve):
+            par = par_yields(request.times, frequency or definition.frequency, setting, curve)
+        elif definition.index and today:
+            par = par_swap_rates(
+                request.times, frequency, definition.index, setting, curve, discount
+            )
+        else:
+            par = par_yields(request.times, frequency or "annual", setting, curve)
+    return _table(today, times, columns | {"par_rate": par})

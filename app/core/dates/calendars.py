@@ -1,0 +1,138 @@
+"""Business-day calendars, as tables over every day."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cache, cached_property, lru_cache
+
+import holidays
+import numpy as np
+from dateutil.easter import easter
+
+from app.core.arrays import Bools, Ints
+from app.core.dates.days import DAY_COUNT, MONTH_OF, ORIGIN, day_of
+from app.schemas.conventions import BusinessDay, CalendarName
+from app.schemas.times import FIRST_DATE, LAST_DATE
+
+
+def _good_friday(year: int) -> date:
+    return easter(year) - timedelta(2)
+
+
+def _exchange(code: str) -> Callable[[range], set[date]]:
+    return lambda years: set(holidays.financial_holidays(code, years=years))
+
+
+def _sofr(years: range) -> set[date]:
+    """SOFR is not published on Good Friday, even when the bond market opens for the morning."""
+    return _exchange("USGS")(years) | {_good_friday(year) for year in years}
+
+
+def _government_bond(years: range) -> set[date]:
+    """Since 2007 the market has opened on each Good Friday that was its month's first Friday.
+
+    The employment report comes out that day. The library lists the years announced so far, and
+    this carries the rule forward.
+    """
+    fridays = (_good_friday(year) for year in years if year >= 2007)
+    return _exchange("USGS")(years) - {friday for friday in fridays if friday.day <= 7}
+
+
+def _copenhagen(years: range) -> set[date]:
+    """Banks also close on three fixed days, and since 2009 on the Friday after Ascension."""
+    fixed = {date(year, *day) for year in years for day in ((6, 5), (12, 24), (12, 31))}
+    fridays = {easter(year) + timedelta(40) for year in years if year >= 2009}
+    return set(holidays.country_holidays("DK", years=years)) | fixed | fridays
+
+
+def _zurich(years: range) -> set[date]:
+    canton = holidays.country_holidays("CH", subdiv="ZH", years=years)
+    return set(canton) | {date(year, 1, 2) for year in years}
+
+
+# Outside these years the library answers with no holidays at all, so those dates are refused.
+_RULES: dict[CalendarName, tuple[range, Callable[[range], set[date]]]] = {
+    "TARGET": (range(1999, 2101), _exchange("XECB")),
+    "UK": (range(2000, 2101), _exchange("XLON")),
+    "US-SOFR": (range(1996, 2101), _sofr),
+    "US-GOVERNMENT-BOND": (range(1996, 2101), _government_bond),
+    "DK": (range(1990, 2101), _copenhagen),
+    "CH": (range(1990, 2101), _zurich),
+    "JP": (range(1990, 2100), _exchange("XJPX")),
+    "WEEKENDS": (range(FIRST_DATE.year, LAST_DATE.year + 1), lambda _: set()),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """Which days are open, and the years for which that is known."""
+
+    name: str
+    years: range
+    is_open: Bools
+
+    @cached_property
+    def _open_days(self) -> Ints:
+        return np.flatnonzero(self.is_open)
+
+    @cached_property
+    def _open_before(self) -> Ints:
+        return np.concatenate([[0], np.cumsum(self.is_open)])
+
+    @cached_property
+    def _adjusted(self) -> dict[BusinessDay, Ints]:
+        days = np.arange(DAY_COUNT)
+        following = self._open_days.take(self._open_before[:-1], mode="clip")
+        preceding = self._open_days.take(self._open_before[1:] - 1, mode="clip")
+        return {
+            "unadjusted": days,
+            "following": following,
+            "preceding": preceding,
+            "modified_following": np.where(MONTH_OF[following] == MONTH_OF, following, preceding),
+            "modified_preceding": np.where(MONTH_OF[preceding] == MONTH_OF, preceding, following),
+        }
+
+    def adjust(self, days: Ints, rule: BusinessDay) -> Ints:
+        return self._adjusted[rule][days]
+
+    def advance(self, days: Ints, count: int) -> Ints:
+        """The `count`-th open day after each day, or before it. Zero changes nothing."""
+        if count == 0:
+            return days
+        place = self._open_before[days + 1] - 1 if count > 0 else self._open_before[days]
+        return self._open_days.take(place + count, mode="clip")
+
+    @cached_property
+    def _range(self) -> tuple[int, int]:
+        return day_of(date(self.years[0], 1, 1)), day_of(date(self.years[-1], 12, 31))
+
+    def outside(self, days: Ints) -> Bools:
+        return (days < self._range[0]) | (days > self._range[1])
+
+
+def _closing(is_open: Bools, days: Iterable[date]) -> Bools:
+    is_open = is_open.copy()
+    is_open[[day_of(day) for day in days]] = False
+    return is_open
+
+
+@cache
+def _standard(name: CalendarName) -> Calendar:
+    years, closed = _RULES[name]
+    weekdays = (np.arange(DAY_COUNT) + ORIGIN.weekday()) % 7 < 5
+    return Calendar(name, years, _closing(weekdays, closed(years)))
+
+
+@lru_cache(maxsize=16)
+def _extended(name: CalendarName, extra: frozenset[date]) -> Calendar:
+    standard = _standard(name)
+    return Calendar(name, standard.years, _closing(standard.is_open, extra))
+
+
+def calendar(name: CalendarName, extra: Iterable[date] = ()) -> Calendar:
+    """A named calendar, closed on the `extra` days as well."""
+    closed = frozenset(extra)
+    return _extended(name, closed) if closed else _standard(name)
+
+
+EVERY_DAY = Calendar("supported", _RULES["WEEKENDS"][0], np.ones(DAY_COUNT, np.bool_))

@@ -1,0 +1,218 @@
+"""The two ways to read a trade's times: as year fractions, or as dates on a calendar.
+
+Both speak in years on the model clock (ACT/365F from the valuation date), so the code above this
+layer is written once. A column of points always holds one form; see `app.core.batches`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.core.arrays import INSTANT, Bools, Floats, Ints, floats
+from app.core.dates import days as table
+from app.core.dates.calendars import EVERY_DAY, Calendar
+from app.core.faults import UnpriceableError, refuse
+from app.schemas.conventions import BusinessDay
+from app.schemas.times import DAYS_PER_YEAR, Period, Point
+
+Points = Sequence[Point | None]
+
+
+def needs_valuation_date(cause: object) -> UnpriceableError:
+    return UnpriceableError(
+        "missing_valuation_date", f"{cause} needs real dates: give the curve a `valuation_date`."
+    )
+
+
+def _snapped(times: Floats) -> Floats:
+    return np.where(np.abs(times) < INSTANT, 0.0, times)
+
+
+@dataclass(frozen=True)
+class YearTimeline:
+    """Exact year fractions: no calendar, and no lags."""
+
+    valuation_date: date | None = None
+
+    def locate(self, points: Points) -> Floats:
+        """When each point falls. An absent one is today."""
+        first = points[0]
+        if isinstance(first, date):
+            if self.valuation_date is None:
+                raise needs_valuation_date(f"The date {first}")
+            return DateTimeline(self.valuation_date).locate(points)
+        if isinstance(first, Period):
+            return floats(point.years for point in cast(Sequence[Period], points))
+        return np.zeros(len(points)) if first is None else _snapped(np.array(points, np.float64))
+
+    locate_from_spot = locate
+
+    def extend(self, start: Floats, tenors: Points) -> Floats:
+        return _snapped(start + self.locate(tenors))
+
+    def spot(self, times: Floats) -> Floats:
+        return times
+
+    def adjust(self, times: Floats) -> Floats:
+        return times
+
+    nearest = adjust
+
+    def advance(self, times: Floats, business_days: int) -> Floats:
+        return times
+
+    def roll(self, anchor: Floats, owner: Ints, months: Ints) -> Floats:
+        return _snapped(anchor[owner] + months / 12)
+
+    def check(self, times: Floats, owner: Ints | None = None) -> None:
+        """Every time is in range."""
+
+    def label(self, time: float) -> str:
+        return f"{time:.10g} years"
+
+
+@dataclass(frozen=True)
+class DateTimeline:
+    """Real dates, with a calendar and the rules that move dates on it."""
+
+    valuation_date: date
+    calendar: Calendar = EVERY_DAY
+    rule: BusinessDay = "modified_following"
+    spot_lag: int = 0
+    end_of_month: bool = False
+    market_lengths: bool = False
+    """Whether 5 means "5Y", and a start or an end given as a length counts from spot."""
+
+    def days(self, times: Floats) -> Ints:
+        return np.rint(times * DAYS_PER_YEAR).astype(np.int64) + table.day_of(self.valuation_date)
+
+    def times(self, days: Ints) -> Floats:
+        return (days - table.day_of(self.valuation_date)) / DAYS_PER_YEAR
+
+    def locate(self, points: Points) -> Floats:
+        """When each point falls, unadjusted. An absent one is the valuation date."""
+        first = points[0]
+        if isinstance(first, date):
+            ordinals = np.fromiter(map(date.toordinal, cast(Sequence[date], points)), np.int64)
+            return self.times(ordinals - table.ORIGIN_ORDINAL)
+        today = np.zeros(len(points))
+        if isinstance(first, float) and not self.market_lengths:
+            return self._shifted(
+                self.days(today), 0, self.days(np.array(points)) - self.days(today)
+            )
+        return today if first is None else self.extend(today, points)
+
+    def locate_from_spot(self, points: Points) -> Floats:
+        """The same for a start or an end. An absent one is spot."""
+        if points[0] is None:
+            return self.spot(np.zeros(len(points)))
+        if self.market_lengths and not isinstance(points[0], date):
+            return self.extend(self.spot(np.zeros(len(points))), points)
+        return self.locate(points)
+
+    def extend(self, start: Floats, tenors: Points) -> Floats:
+        """Each start plus its tenor. A number is whole months if it can be, else whole days."""
+        if isinstance(tenors[0], Period):
+            periods = cast(Sequence[Period], tenors)
+            months = np.array([period.months for period in periods])
+            days = np.array([period.days for period in periods])
+        else:
+            years = np.array(tenors, np.float64)
+            whole = np.abs(years * 12 - np.rint(years * 12)) < 1e-6
+            months = np.rint(years * 12 * whole).astype(np.int64)
+            days = np.rint(years * DAYS_PER_YEAR * ~whole).astype(np.int64)
+        return self._shifted(self.days(start), months, days)
+
+    def _shifted(self, start: Ints, months: Ints | int, days: Ints) -> Floats:
+        end = table.add_months(start, months) + days
+        self._check_days(end, EVERY_DAY)
+        if self.end_of_month:
+            end = np.where(self._ends_month(start) & (days == 0), self._month_end(end), end)
+        # Modified following could roll a length of a few days back onto its own start.
+        brief = (months == 0) & (days > 0) & (days < 7)
+        if brief.any() and self.rule != "unadjusted":
+            end = np.where(brief, self.calendar.adjust(end, "following"), end)
+        return self.times(end)
+
+    def _month_end(self, days: Ints) -> Ints:
+        last = table.month_end(days)
+        return last if self.rule == "unadjusted" else self.calendar.adjust(last, "preceding")
+
+    def _ends_month(self, days: Ints) -> Bools:
+        return days >= self._month_end(days)
+
+    def spot(self, times: Floats) -> Floats:
+        """Spot from each trade date. A trade date on a holiday counts as the next open day."""
+        traded = self.calendar.adjust(self.days(times), "following")
+        return self.times(self.calendar.advance(traded, self.spot_lag))
+
+    def adjust(self, times: Floats) -> Floats:
+        return self.times(self.calendar.adjust(self.days(times), self.rule))
+
+    def nearest(self, times: Floats) -> Floats:
+        """The nearest whole day, open or not."""
+        return self.times(self.days(times))
+
+    def advance(self, times: Floats, business_days: int) -> Floats:
+        if business_days == 0:
+            return times
+        return self.times(self.calendar.advance(self.days(times), business_days))
+
+    def roll(self, anchor: Floats, owner: Ints, months: Ints) -> Floats:
+        """The adjusted dates that lie whole months from their owner's unadjusted anchor."""
+        anchor_days = self.days(anchor)
+        days = table.add_months(anchor_days[owner], months)
+        if self.end_of_month:
+            sticks = self._ends_month(anchor_days)[owner] & (months != 0)
+            days = np.where(sticks, self._month_end(days), days)
+        return self.times(self.calendar.adjust(days, self.rule))
+
+    def on(self, calendar: Calendar, rule: BusinessDay) -> "DateTimeline":
+        return replace(self, calendar=calendar, rule=rule)
+
+    def check(self, times: Floats, owner: Ints | None = None) -> None:
+        """Refuse the trades with a date for which the calendar's holidays are not known."""
+        self._check_days(self.days(times), self.calendar, owner)
+
+    @staticmethod
+    def _check_days(days: Ints, calendar: Calendar, owner: Ints | None = None) -> None:
+        def describe(row: int) -> str:
+            known = f"the years {calendar.years[0]} to {calendar.years[-1]}"
+            if calendar is EVERY_DAY:
+                return f"A date falls outside {known}, which are the ones supported."
+            return (
+                f"{table.date_of(days[row])} is outside the {calendar.name} calendar, which covers "
+                f"{known}. Keep the dates inside them, or set `calendar` to WEEKENDS."
+            )
+
+        refuse(calendar.outside(days), "date_out_of_range", describe, owner)
+
+    def dates(self, times: Floats) -> NDArray[np.datetime64]:
+        return np.datetime64(table.ORIGIN) + self.days(times).astype("timedelta64[D]")
+
+    def label(self, time: float) -> str:
+        return str(self.dates(np.array([time]))[0])
+
+
+Timeline = YearTimeline | DateTimeline
+
+
+def is_dated(valuation_date: date | None, *points: Point | None) -> bool:
+    """Whether terms with no index are read in dates: one is a date, or all are lengths from one."""
+    for point in points:
+        if isinstance(point, date):
+            if valuation_date is None:
+                raise needs_valuation_date(f"The date {point}")
+            return True
+    return valuation_date is not None and not any(isinstance(point, float) for point in points)
+
+
+def clock_times(valuation_date: date | None, points: Points) -> Floats:
+    """Lone points of one form on the model clock, with no calendar. A number stays exact."""
+    if valuation_date and is_dated(valuation_date, points[0]):
+        return DateTimeline(valuation_date).locate(points)
+    return YearTimeline().locate(points)

@@ -1,0 +1,52 @@
+"""How array code reports the few trades of a batch that it cannot handle."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from app.core.arrays import Bools, Floats, Ints
+from app.errors import RatesmithError
+from app.schemas.answers import FaultCode
+
+
+class UnpriceableError(RatesmithError):
+    """Some trades of a batch have a fault: `details` by position, or one text for them all.
+
+    The caller sets those trades aside and runs the rest again, so no later step needs a mask.
+    """
+
+    def __init__(self, code: FaultCode, details: dict[int, str] | str) -> None:
+        super().__init__(details if isinstance(details, str) else next(iter(details.values())))
+        self.code = code
+        self._details = details
+
+    def details(self, count: int) -> dict[int, str]:
+        if isinstance(self._details, str):
+            return dict.fromkeys(range(count), self._details)
+        return self._details
+
+
+def refuse(
+    bad: Bools, code: FaultCode, describe: Callable[[int], str], owner: Ints | None = None
+) -> None:
+    """Fail the trades with a bad row, describing the first of each. By default a row is a trade."""
+    if not bad.any():
+        return
+    found = np.flatnonzero(bad)
+    trades, first = np.unique(found if owner is None else owner[found], return_index=True)
+    raise UnpriceableError(
+        code,
+        {int(trade): describe(int(row)) for trade, row in zip(trades, found[first], strict=True)},
+    )
+
+
+def refuse_not_finite(values: Floats, owner: Ints | None = None) -> None:
+    refuse(
+        ~np.isfinite(values),
+        "not_computable",
+        lambda _: (
+            "Its value is out of the range of floating-point numbers. Check the curve that "
+            "far out, and the model's volatility and any negative mean reversion."
+        ),
+        owner,
+    )

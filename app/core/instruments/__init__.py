@@ -1,0 +1,1 @@
+"""Resolvers: each turns a batch of one kind of instrument into claims."""

@@ -1,0 +1,93 @@
+"""Swaps, and options on them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.core.arrays import INSTANT, Floats, floats
+from app.core.claims.claims import FlowOptions, Payments
+from app.core.claims.market import Market
+from app.core.claims.positions import Position, RateOptions
+from app.core.curves.flows import Flows
+from app.core.faults import refuse
+from app.core.instruments.columns import current_fixings, expiries, optional, signs
+from app.core.legs.leg import Leg
+from app.core.legs.notionals import Notionals
+from app.core.legs.setting import Conventions
+from app.core.legs.swaps import SwapSchedules, times_of
+from app.schemas.instruments import Swap, Swaption
+
+
+@dataclass(frozen=True)
+class _Swaps:
+    legs: list[Leg]
+    flows: list[Flows]
+    sign: Floats
+    annuity: Floats
+    par_rate: Floats
+    fixed_rate: Floats
+    measures: dict[str, Floats]
+
+
+def _swaps(
+    trades: Sequence[Swap | Swaption],
+    market: Market,
+    conventions: Conventions,
+    schedules: SwapSchedules,
+) -> _Swaps:
+    count, notional = len(trades), floats(trade.notional for trade in trades)
+    fixed, floating = schedules.legs(market.setting, current_fixings(trades))
+    if trades[0].notional_schedule is not None:
+        steps = [trade.notional_schedule or [] for trade in trades]
+        periods = schedules.fixed[1], schedules.floating[1]
+        notionals = Notionals(steps, notional, conventions.timeline, *periods)
+        fixed, floating = notionals.applied(fixed), notionals.applied(floating)
+
+    sign = signs(trade.side for trade in trades)
+    floating = floating.plus(floats(trade.spread for trade in trades)).times(sign)
+    floating_flows, unit_flows = market.flows(floating), market.flows(fixed.plus(np.ones(count)))
+    annuity = unit_flows.worth(count)
+    par_rate = sign * floating_flows.worth(count) / annuity
+    fixed_rate = optional([trade.fixed_rate for trade in trades])
+    if fixed_rate is None:
+        fixed_rate = par_rate
+    return _Swaps(
+        legs=[fixed.plus(fixed_rate).times(-sign), floating],
+        flows=[unit_flows.times(-sign * fixed_rate), floating_flows],
+        sign=sign,
+        annuity=annuity,
+        par_rate=par_rate,
+        fixed_rate=fixed_rate,
+        measures={"annuity": annuity * notional, "par_rate": par_rate},
+    )
+
+
+def swap(trades: Sequence[Swap], market: Market) -> Position:
+    first = trades[0]
+    conventions = market.setting.conventions(first, first.index, *times_of(first))
+    swaps = _swaps(trades, market, conventions, SwapSchedules(trades, conventions))
+    claims = [Payments(flows) for flows in swaps.flows]
+    return Position(conventions.timeline, claims, swaps.legs, swaps.measures)
+
+
+def swaption(trades: Sequence[Swaption], market: Market) -> Position:
+    first = trades[0]
+    conventions = market.setting.conventions(first, first.index, first.expiry, *times_of(first))
+    timeline = conventions.timeline
+    expiry = expiries(timeline, [trade.expiry for trade in trades])
+    schedules = SwapSchedules(trades, conventions, timeline.spot(expiry))
+    refuse(
+        schedules.start < timeline.nearest(expiry) - INSTANT,
+        "invalid_terms",
+        lambda i: (
+            f"The swap starts ({timeline.label(schedules.start[i])}) before `expiry` "
+            f"({timeline.label(expiry[i])}). Give a later `start`, or leave it out."
+        ),
+    )
+    swaps = _swaps(trades, market, conventions, schedules)
+    owner = np.arange(len(trades))
+    quoted = RateOptions(owner, swaps.annuity, swaps.par_rate, swaps.fixed_rate, swaps.sign, expiry)
+    return Position(
+        timeline, [FlowOptions(expiry, swaps.flows)], swaps.legs, swaps.measures, quoted
+    )

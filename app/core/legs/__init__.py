@@ -1,0 +1,1 @@
+"""Terms resolved to periods and rates, before any curve is applied."""

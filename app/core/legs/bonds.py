@@ -1,0 +1,89 @@
+"""From the terms of fixed-coupon bonds to their payments and accrued interest."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from app.core.arrays import INSTANT, Floats, floats, rows, sum_by
+from app.core.dates.schedules import Grid, Periods, joined, schedule
+from app.core.dates.timelines import DateTimeline, Timeline, YearTimeline, is_dated
+from app.core.faults import refuse
+from app.core.legs.leg import Leg, fixed_leg, principal_leg
+from app.core.legs.setting import Setting
+from app.schemas.conventions import MONTHS
+from app.schemas.legs import BondTerms
+
+
+class Bonds:
+    """A batch of bonds on a face of one, with what they pay after the valuation date."""
+
+    def __init__(self, terms: Sequence[BondTerms], setting: Setting) -> None:
+        first, today = terms[0], setting.valuation_date
+        self.timeline: Timeline = YearTimeline(today)
+        payments: Timeline = self.timeline
+        if is_dated(today, first.start, first.maturity, first.tenor, first.first_coupon) and today:
+            dates = DateTimeline(today, end_of_month=first.end_of_month)
+            self.timeline = payments = dates
+            if first.calendar or first.business_day:
+                calendar = setting.calendar(first.calendar or "WEEKENDS")
+                payments = dates.on(calendar, first.business_day or "following")
+
+        start, maturity = self._span(terms)
+        self.repayment = payments.adjust(maturity)
+        payments.check(self.repayment)
+        self._day_count = first.day_count or "ACT/ACT-ICMA"
+        self._grid, periods = self._periods(terms, start, maturity)
+        accrual = self._grid.accrual(self._day_count, periods)
+        coupons = fixed_leg("coupon", periods, payments.adjust(periods.end), accrual)
+        self._coupons = coupons.plus(floats(bond.coupon for bond in terms))
+
+    def _span(self, terms: Sequence[BondTerms]) -> tuple[Floats, Floats]:
+        # The month-end rule rolls the coupons, but does not move a maturity given as a length.
+        timeline = self.timeline
+        if isinstance(timeline, DateTimeline):
+            timeline = replace(timeline, end_of_month=False)
+        start = timeline.locate([bond.start for bond in terms])
+        if terms[0].tenor is None:
+            return start, timeline.locate([bond.maturity for bond in terms])
+        return start, timeline.extend(start, [bond.tenor for bond in terms])
+
+    def _periods(
+        self, terms: Sequence[BondTerms], start: Floats, maturity: Floats
+    ) -> tuple[Grid, Periods]:
+        timeline, first = self.timeline, terms[0]
+        months = MONTHS[first.frequency or "annual"]
+        trades = np.arange(len(terms))
+        if first.start is None and isinstance(timeline, DateTimeline):
+            # Regular periods, from one before the running one: its coupon may still be unpaid.
+            grid = Grid(timeline, maturity, months)
+            running = np.floor(grid.position(trades, np.minimum(maturity, 0)))
+            start = grid.roll(trades, running.astype(np.int64) - 1)
+        grid, periods = schedule(timeline, start, maturity, months)
+        if first.first_coupon is None:
+            return grid, periods
+        first_coupon = timeline.locate([bond.first_coupon for bond in terms])[periods.owner]
+        hits = sum_by(periods.owner, 1.0 * (periods.end == first_coupon), len(terms))
+        refuse(
+            hits == 0,
+            "invalid_terms",
+            lambda i: (
+                f"`first_coupon` {terms[i].first_coupon} is not a coupon date. It must be "
+                f"after `start`, and whole periods before {timeline.label(maturity[i])}."
+            ),
+        )
+        return grid, joined(periods, periods.end <= first_coupon)
+
+    def legs(self, after: Floats) -> list[Leg]:
+        """The coupons and the principal that are paid after one time for each bond."""
+        coupons = rows(self._coupons, self._coupons.rate != 0)
+        principal = principal_leg(self.repayment, np.ones(len(after)))
+        return [coupons.after(after), principal.after(after)]
+
+    def accrued(self, times: Floats) -> Floats:
+        """Interest earned and not yet paid, at one time for each bond."""
+        unpaid = self._coupons.after(times)
+        unpaid = rows(unpaid, unpaid.start < times[unpaid.owner] - INSTANT)
+        so_far = Periods(unpaid.owner, unpaid.start, np.minimum(unpaid.end, times[unpaid.owner]))
+        earned = unpaid.rate * self._grid.accrual(self._day_count, so_far)
+        return sum_by(unpaid.owner, earned, len(times))

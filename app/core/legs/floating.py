@@ -1,0 +1,163 @@
+"""Floating legs: which rates are known from fixings, and what remains to be forecast."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from app.core.arrays import Bools, Floats, Ints, is_first, kernel
+from app.core.dates.day_counts import DAYS_IN_YEAR
+from app.core.dates.days import date_of, day_of
+from app.core.dates.schedules import Grid, Periods
+from app.core.dates.timelines import DateTimeline
+from app.core.faults import UnpriceableError, refuse
+from app.core.legs.leg import Leg, Projection, fixed_leg
+from app.core.legs.setting import Conventions, Setting
+from app.schemas.conventions import Index
+from app.schemas.times import DAYS_PER_YEAR
+
+
+def floating_leg(
+    setting: Setting,
+    conventions: Conventions,
+    grid: Grid,
+    periods: Periods,
+    current_fixing: Floats | None = None,
+) -> Leg:
+    """The periods still to be paid, on a unit notional, at the floating rate with no spread."""
+    timeline, index = conventions.timeline, conventions.index
+    pay = timeline.advance(periods.end, conventions.payment_lag)
+    timeline.check(pay, periods.owner)
+    leg = fixed_leg("floating", periods, pay, grid.accrual(conventions.day_count, periods))
+    if index is None or not isinstance(timeline, DateTimeline):
+        return _without_index(leg, conventions, current_fixing)
+    if current_fixing is not None:
+        raise UnpriceableError(
+            "invalid_terms",
+            f"`current_fixing` is for a trade with no index. Give {index.name} in `fixings`.",
+        )
+    on_index = timeline.on(setting.calendar(index.calendar), "preceding")
+    fixings = setting.fixings.get(index.name, {})
+    return (_overnight if index.overnight else _term)(leg, index, on_index, fixings)
+
+
+def _forecast(leg: Leg, length: Floats, fixing: Floats, known: Floats, index: str | None) -> Leg:
+    """Simple rates over `length`, except where `known` holds a number."""
+    unknown = np.isnan(known)
+    gearing = np.where(unknown, 1 / length, 0.0)
+    projection = Projection(gearing, leg.start * unknown, leg.end * unknown, fixing, index)
+    return replace(leg, rate=np.where(unknown, -gearing, known), projection=projection)
+
+
+def _own_length(leg: Leg) -> Floats:
+    # A 30/360 stub from the 30th to the 31st accrues nothing, and pays nothing.
+    return np.where(leg.accrual > 0, leg.accrual, 1.0)
+
+
+def forecast_leg(leg: Leg) -> Leg:
+    """At simple forward rates in the leg's own day count, whatever has fixed, as for a quote."""
+    return _forecast(leg, _own_length(leg), leg.start, np.full(len(leg.pay), np.nan), None)
+
+
+def _without_index(leg: Leg, conventions: Conventions, current_fixing: Floats | None) -> Leg:
+    timeline = conventions.timeline
+    fixing = leg.start
+    if isinstance(timeline, DateTimeline):
+        fixing = timeline.advance(fixing, -timeline.spot_lag)
+    known = np.full(len(fixing), np.nan)
+    if current_fixing is not None:
+        running = (fixing <= 0) & is_first(leg.owner)
+        known[running] = current_fixing[leg.owner[running]]
+    refuse(
+        (fixing < 0) & np.isnan(known),
+        "missing_fixing",
+        lambda row: (
+            f"The rate that fixed at {timeline.label(fixing[row])} is not known. Give the "
+            "running period's rate as `current_fixing`, or give an `index` and its `fixings`."
+        ),
+        leg.owner,
+    )
+    return _forecast(leg, _own_length(leg), fixing, known, None)
+
+
+def _refuse_missing(missing: Bools, days: Ints, owner: Ints, index: Index) -> None:
+    refuse(
+        missing,
+        "missing_fixing",
+        lambda row: (
+            f"The {index.name} fixing of {date_of(days[row])} is missing, and is the "
+            "earliest that is. Add it to `fixings`, by index and then by date."
+        ),
+        owner,
+    )
+
+
+def _rates_between(fixings: Mapping[date, float], first: int, last: int) -> Floats:
+    """The fixing of each day from `first` to `last`, or NaN."""
+    return np.array(
+        [fixings.get(date_of(day), np.nan) for day in range(first, last + 1)], np.float64
+    )
+
+
+def _index_length(leg: Leg, index: Index) -> Floats:
+    return (leg.end - leg.start) * (DAYS_PER_YEAR / DAYS_IN_YEAR[index.day_count])
+
+
+def _term(leg: Leg, index: Index, timeline: DateTimeline, fixings: Mapping[date, float]) -> Leg:
+    fixing = timeline.adjust(timeline.advance(leg.start, -timeline.spot_lag))
+    known = np.full(len(fixing), np.nan)
+    due = fixing <= 0
+    if due.any():
+        days = timeline.days(fixing)
+        first = int(days.min())
+        rates = _rates_between(fixings, first, day_of(timeline.valuation_date))
+        known[due] = rates[days[due] - first]
+        _refuse_missing((fixing < 0) & np.isnan(known), days, leg.owner, index)
+    return _forecast(leg, _index_length(leg, index), fixing, known, index.name)
+
+
+def _overnight(
+    leg: Leg, index: Index, timeline: DateTimeline, fixings: Mapping[date, float]
+) -> Leg:
+    """Compounded in arrears: the growth so far, times the forecast growth from there to the end."""
+    length = _index_length(leg, index)
+    growth, resume = np.ones(len(length)), leg.start.copy()
+    begun = timeline.adjust(leg.start) <= 0
+    if begun.any():
+        today = day_of(timeline.valuation_date)
+        start, end = timeline.days(leg.start[begun]), timeline.days(leg.end[begun])
+        first = int(timeline.calendar.adjust(start, "preceding").min())
+        daily = _rates_between(fixings, first, today) / DAYS_IN_YEAR[index.day_count]
+        is_open = timeline.calendar.is_open[first:]
+        growth[begun], reached, missing = _compound(start - first, end - first, daily, is_open)
+        _refuse_missing(missing >= 0, missing + first, leg.owner[begun], index)
+        resume[begun] = timeline.times(reached + first)
+    unknown = resume < leg.end
+    gearing = growth * unknown / length
+    projection = Projection(gearing, resume * unknown, leg.end * unknown, leg.end, index.name)
+    return replace(leg, rate=(growth * ~unknown - 1) / length, projection=projection)
+
+
+@kernel
+def _compound(start: Ints, end: Ints, daily: Floats, is_open: Bools) -> tuple[Floats, Ints, Ints]:
+    """Compound each period's fixings. `daily` ends at the valuation date, whose rate is optional.
+
+    Returns the growth, the day up to which it runs, and the first day with no fixing, or -1.
+    """
+    today = len(daily) - 1
+    growth, reached, missing = np.ones(len(start)), start.copy(), np.full(len(start), -1)
+    for row in range(len(start)):
+        fixed = start[row]
+        while not is_open[fixed]:
+            fixed -= 1
+        while reached[row] < end[row] and fixed <= today:
+            if np.isnan(daily[fixed]):
+                missing[row] = fixed if fixed < today else -1
+                break
+            following = fixed + 1
+            while following < end[row] and not is_open[following]:
+                following += 1
+            growth[row] *= 1 + daily[fixed] * (following - reached[row])
+            reached[row] = fixed = following
+    return growth, reached, missing

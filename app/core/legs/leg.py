@@ -1,0 +1,77 @@
+"""A leg: the resolved payments of one kind, for every trade of a batch."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from app.core.arrays import INSTANT, Floats, Ints, rows
+from app.core.dates.schedules import Periods
+from app.schemas.answers import FlowKind
+
+
+@dataclass(frozen=True)
+class Projection:
+    """The part of a rate that is not known yet: gearing x P(start) / P(end) on a forecast curve.
+
+    The gearing is zero in a period whose rate is known.
+    """
+
+    gearing: Floats
+    start: Floats
+    end: Floats
+    fixing: Floats
+    """When the rate becomes known: before the period for a term rate, at its end for overnight."""
+    index: str | None
+
+
+@dataclass(frozen=True)
+class Leg:
+    """Each row pays notional x accrual x (rate + any projection) at `pay`.
+
+    `notional` is per unit of the trade's own, and negative when the holder pays.
+    """
+
+    kind: FlowKind
+    owner: Ints
+    start: Floats
+    end: Floats
+    pay: Floats
+    accrual: Floats
+    notional: Floats
+    rate: Floats
+    projection: Projection | None = None
+
+    def times(self, factor: Floats) -> "Leg":
+        """Scaled by one factor for each trade."""
+        return replace(self, notional=self.notional * factor[self.owner])
+
+    def plus(self, rate: Floats) -> "Leg":
+        """With one more rate for each trade added to its own."""
+        return replace(self, rate=self.rate + rate[self.owner])
+
+    def after(self, times: Floats) -> "Leg":
+        """Only what is paid after one time for each trade."""
+        return rows(self, self.pay > times[self.owner] + INSTANT)
+
+
+def fixed_leg(kind: FlowKind, periods: Periods, pay: Floats, accrual: Floats) -> Leg:
+    """The periods that are still to be paid, on a unit notional, at a rate of zero."""
+    count = len(pay)
+    leg = Leg(
+        kind,
+        periods.owner,
+        periods.start,
+        periods.end,
+        pay,
+        accrual,
+        np.ones(count),
+        np.zeros(count),
+    )
+    return rows(leg, pay > INSTANT)
+
+
+def principal_leg(pay: Floats, amount: Floats, owner: Ints | None = None) -> Leg:
+    """Lump sums, by default one for each trade."""
+    ones = np.ones(len(pay))
+    owner = np.arange(len(pay)) if owner is None else owner
+    return Leg("principal", owner, pay, pay, pay, ones, amount, ones)

@@ -1,0 +1,67 @@
+"""From the terms of swaps, strips and single periods to their legs."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from app.core.arrays import Floats
+from app.core.dates.schedules import Grid, Periods, schedule
+from app.core.dates.timelines import Points, Timeline
+from app.core.legs.floating import floating_leg
+from app.core.legs.leg import Leg, fixed_leg
+from app.core.legs.setting import Conventions, Setting
+from app.schemas.conventions import MONTHS
+from app.schemas.legs import PeriodTerms, SpanTerms, SwapTerms
+from app.schemas.times import Point
+
+
+def times_of(terms: SpanTerms | PeriodTerms) -> tuple[Point | None, Point | None, Point | None]:
+    """The start, the end and the tenor."""
+    end = terms.maturity if isinstance(terms, SpanTerms) else terms.end
+    return terms.start, end, terms.tenor
+
+
+def locate_starts(timeline: Timeline, points: Points) -> Floats:
+    """A start given as a length is a business day, and a tenor counts from there."""
+    start = timeline.locate_from_spot(points)
+    return start if isinstance(points[0], date) else timeline.adjust(start)
+
+
+def spans(
+    terms: Sequence[SpanTerms | PeriodTerms], timeline: Timeline, start: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Each unadjusted start and end. `start` stands in for terms that have none."""
+    starts, ends, tenors = zip(*map(times_of, terms), strict=True)
+    if start is None or starts[0] is not None:
+        start = locate_starts(timeline, starts)
+    if tenors[0] is None:
+        return start, timeline.locate_from_spot(ends)
+    return start, timeline.extend(start, tenors)
+
+
+class SwapSchedules:
+    """The periods of a batch of swaps' two legs."""
+
+    def __init__(
+        self, terms: Sequence[SwapTerms], conventions: Conventions, start: Floats | None = None
+    ) -> None:
+        first, index, timeline = terms[0], conventions.index, conventions.timeline
+        fixed_frequency = first.fixed_frequency or (index.fixed_frequency if index else "annual")
+        float_frequency = first.float_frequency or (index.frequency if index else fixed_frequency)
+        start, end = spans(terms, timeline, start)
+        self.start = timeline.adjust(start)
+        self.fixed: tuple[Grid, Periods] = schedule(
+            timeline, start, end, MONTHS[fixed_frequency], first.stub
+        )
+        self.floating = self.fixed
+        if float_frequency != fixed_frequency:
+            self.floating = schedule(timeline, start, end, MONTHS[float_frequency], first.stub)
+        self._conventions = conventions
+        self._day_count = first.fixed_day_count or (index.fixed_day_count if index else "ACT/365F")
+
+    def legs(self, setting: Setting, current_fixing: Floats | None = None) -> tuple[Leg, Leg]:
+        """The fixed leg at a rate of zero and the floating leg, received on a unit notional."""
+        conventions = self._conventions
+        grid, periods = self.fixed
+        pay = conventions.timeline.advance(periods.end, conventions.payment_lag)
+        fixed = fixed_leg("fixed", periods, pay, grid.accrual(self._day_count, periods))
+        return fixed, floating_leg(setting, conventions, *self.floating, current_fixing)

@@ -1,0 +1,1 @@
+"""Ways to price claims from a model's answers."""

@@ -1,0 +1,1 @@
+"""Term-structure models: each answers a few questions about bond prices."""

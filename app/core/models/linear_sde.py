@@ -1,0 +1,132 @@
+"""Covariances of dz = A z ds + noise, where A and the noise are constant between given times.
+
+The textbook formulas for these integrals divide by speeds and by their differences, and lose their
+digits near every limit. Here a Taylor series covers a short step, and doubling covers the rest:
+
+    F(2h) = F(h) F(h)        Q(2h) = Q(h) + F(h) Q(h) F(h)'
+
+Nothing is subtracted, so zero, tiny, negative and equal speeds are ordinary inputs.
+"""
+
+import math
+
+import numpy as np
+
+from app.core.arrays import Floats, kernel
+
+# With speed x step at most 1/4, the first term left out is below rounding.
+_LONGEST_STEP = 0.25
+_TERMS = 17
+
+
+class LinearSde:
+    """`drift[p]` is A, and `noise[p]` the covariance per year, from `starts[p]` on."""
+
+    def __init__(self, starts: Floats, drift: Floats, noise: Floats) -> None:
+        self._starts = starts
+        self._series = _series(np.ascontiguousarray(drift), np.ascontiguousarray(noise))
+        self._speeds = np.abs(np.diagonal(drift, axis1=1, axis2=2)).max(axis=1)
+
+    def covariance(self, start: Floats, end: Floats) -> Floats:
+        """The covariance matrix of z at each `end`, given z at its `start`."""
+        if len(end) < 256 or start.any():
+            return _covariance(self._starts, self._speeds, self._series, start, end)
+        # A dated book has far fewer days than periods.
+        ends, place = np.unique(end, return_inverse=True)
+        return _covariance(self._starts, self._speeds, self._series, 0 * ends, ends)[place]
+
+
+@kernel
+def _series(drift: Floats, noise: Floats) -> Floats:
+    """The Taylor coefficients of F and Q in h, by piece, row, column and power."""
+    pieces, size, _ = drift.shape
+    series = np.zeros((pieces, size, size, _TERMS, 2))
+    for p in range(pieces):
+        for n in range(_TERMS):
+            for i in range(size):
+                for j in range(size):
+                    if n == 0:
+                        series[p, i, j, 0, 0] = i == j
+                        continue
+                    f, q = 0.0, noise[p, i, j] * (n == 1)
+                    for k in range(size):
+                        f += drift[p, i, k] * series[p, k, j, n - 1, 0]
+                        q += drift[p, i, k] * series[p, k, j, n - 1, 1]
+                        q += drift[p, j, k] * series[p, i, k, n - 1, 1]
+                    series[p, i, j, n, 0], series[p, i, j, n, 1] = f / n, q / n
+    return series
+
+
+@kernel
+def _multiply(left: Floats, right: Floats, product: Floats) -> None:
+    for i in range(len(left)):
+        for j in range(len(left)):
+            total = 0.0
+            for k in range(len(left)):
+                total += left[i, k] * right[k, j]
+            product[i, j] = total
+
+
+@kernel
+def _copy(source: Floats, target: Floats) -> None:
+    for i in range(len(source)):
+        for j in range(len(source)):
+            target[i, j] = source[i, j]
+
+
+@kernel
+def _carry(target: Floats, f: Floats, q: Floats, scratch: Floats) -> None:
+    """Replace the matrix X by Q + F X F'."""
+    _multiply(f, target, scratch)
+    for i in range(len(f)):
+        for j in range(len(f)):
+            total = q[i, j]
+            for k in range(len(f)):
+                total += scratch[i, k] * f[j, k]
+            target[i, j] = total
+
+
+@kernel
+def _advance(state: Floats, series: Floats, speed: float, years: float, work: Floats) -> None:
+    """Move the state's covariance on by `years`, within one piece."""
+    f, q, scratch = work[0], work[1], work[2]
+    doublings = 0
+    while years * speed > _LONGEST_STEP:
+        years, doublings = years / 2, doublings + 1
+    for i in range(len(f)):
+        for j in range(len(f)):
+            f_sum = q_sum = 0.0
+            for n in range(_TERMS - 1, -1, -1):
+                f_sum = f_sum * years + series[i, j, n, 0]
+                q_sum = q_sum * years + series[i, j, n, 1]
+            f[i, j], q[i, j] = f_sum, q_sum
+    for _ in range(doublings):
+        _carry(q, f, q, scratch)
+        _multiply(f, f, scratch)
+        _copy(scratch, f)
+    _carry(state, f, q, scratch)
+
+
+@kernel
+def _covariance(
+    starts: Floats, speeds: Floats, series: Floats, start: Floats, end: Floats
+) -> Floats:
+    pieces, size = len(starts), series.shape[1]
+    work, from_today = np.empty((3, size, size)), np.zeros((pieces, size, size))
+    for p in range(1, pieces):
+        _copy(from_today[p - 1], from_today[p])
+        _advance(from_today[p], series[p - 1], speeds[p - 1], starts[p] - starts[p - 1], work)
+
+    result = np.zeros((len(end), size, size))
+    for row in range(len(end)):
+        time, p = start[row], 0
+        while p + 1 < pieces and starts[p + 1] <= (end[row] if time == 0 else time):
+            p += 1
+        if time == 0:
+            time = starts[p]
+            _copy(from_today[p], result[row])
+        while time < end[row]:
+            until = min(end[row], starts[p + 1] if p + 1 < pieces else math.inf)
+            _advance(result[row], series[p], speeds[p], until - time, work)
+            time, p = until, p + 1
+    return result

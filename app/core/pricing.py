@@ -1,0 +1,104 @@
+"""Pricing a book: batch the trades, resolve each batch to claims, price those, and report."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from app.core.arrays import Floats, floats, sum_by
+from app.core.batches import Fault, run_batches
+from app.core.claims.market import Market
+from app.core.claims.positions import FromPrice, Position
+from app.core.claims.statements import cash_flows
+from app.core.doubts import doubts
+from app.core.faults import refuse_not_finite
+from app.core.instruments.resolvers import resolve
+from app.core.methods import closed_form
+from app.core.models.gaussian import Gaussian
+from app.schemas.answers import Measures, Remark, Result, Total
+from app.schemas.instruments import Trade
+
+
+@dataclass(frozen=True)
+class PricedBook:
+    results: list[Result]
+    total: Total
+    warnings: list[Remark]
+
+
+def price_claims(
+    position: Position, model: Gaussian | None, count: int
+) -> tuple[Floats, list[Floats]]:
+    """The price of each trade's claims per unit of notional, and of each claim's rows."""
+    priced = [closed_form.price(claim, model) for claim in position.claims]
+    price = sum((sum_by(owner, values, count) for owner, values in priced), np.zeros(count))
+    return price, [values for _, values in priced]
+
+
+def _measures(position: Position, price: Floats) -> list[Measures]:
+    columns = [m.of(price) if isinstance(m, FromPrice) else m for m in position.measures.values()]
+    names, table = list(position.measures), np.column_stack(columns)
+    measures: list[Any] = [dict(zip(names, row, strict=False)) for row in table.tolist()]
+    for trade, column in np.argwhere(~np.isfinite(table)):
+        del measures[trade][names[column]]
+    return measures
+
+
+def price_book(
+    trades: Sequence[Trade], market: Market, model: Gaussian | None, *, list_flows: bool = False
+) -> PricedBook:
+    def price_batch(batch: Sequence[Trade]) -> tuple[list[Result], dict[int, str]]:
+        position = resolve(batch, market)
+        price, row_values = price_claims(position, model, len(batch))
+        notionals = floats(trade.notional for trade in batch)
+        values = notionals * price + 0.0  # The sum turns -0.0 into 0.0.
+        refuse_not_finite(values * len(trades))
+        results: list[Result] = [
+            {"value": value, "method": "closed_form"} for value in values.tolist()
+        ]
+        if position.measures:
+            for result, measures in zip(results, _measures(position, price), strict=True):
+                result["measures"] = measures
+        if list_flows:
+            for result, flows in zip(
+                results, cash_flows(position, market, notionals, row_values), strict=True
+            ):
+                result["cash_flows"] = flows
+        return results, doubts(batch, position)
+
+    results: list[Result] = [{}] * len(trades)
+    warnings: dict[int, str] = {}
+    indexes = set()
+    with np.errstate(all="ignore"):
+        for positions, outcome in run_batches(trades, price_batch):
+            if isinstance(outcome, Fault):
+                results[positions[0]] = {"error": {"code": outcome.code, "detail": outcome.detail}}
+                continue
+            for place, result in zip(positions, outcome[0], strict=True):
+                results[place] = result
+            warnings |= {positions[row]: detail for row, detail in outcome[1].items()}
+            indexes.add(getattr(trades[positions[0]], "index", None))
+
+    results = [
+        result if trade.id is None else {"id": trade.id, **result}
+        for trade, result in zip(trades, results, strict=True)
+    ]
+    values = [result["value"] for result in results if "value" in result]
+    total: Total = {
+        "value": math.fsum(values),
+        "priced": len(values),
+        "failed": len(results) - len(values),
+    }
+    remarks: list[Remark] = [
+        {"pointer": f"/instruments/{at}", "detail": warnings[at]} for at in sorted(warnings)
+    ]
+    if len(currencies := {index[:3] for index in indexes if index}) > 1:
+        detail = (
+            f"One curve priced trades in {', '.join(sorted(currencies))}, and `total` adds them up."
+        )
+        remarks.insert(
+            0, {"pointer": "/instruments", "detail": f"{detail} Send one request for each."}
+        )
+    return PricedBook(results, total, remarks)

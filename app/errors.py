@@ -1,0 +1,37 @@
+"""The exception tree. Nothing here knows about HTTP."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class RatesmithError(Exception):
+    """A failure whose message is written for the caller."""
+
+
+class InvalidRequestError(RatesmithError):
+    """The request cannot be served as sent. Each fault is a JSON pointer and a message."""
+
+    def __init__(self, *faults: tuple[str, str]) -> None:
+        super().__init__(faults[0][1])
+        self.faults = faults
+
+
+class NotFoundError(RatesmithError):
+    """Nothing is stored under the id or name."""
+
+
+class UnavailableError(RatesmithError):
+    """Something that the service needs is not there now: Redis, or its compiled kernels."""
+
+
+class UnreadableRecordError(RatesmithError):
+    """A stored value is corrupt, or was written by a newer release."""
+
+
+@contextmanager
+def within(pointer: str) -> Iterator[None]:
+    """Make the pointers of any faults raised inside relative to `pointer`."""
+    try:
+        yield
+    except InvalidRequestError as error:
+        raise InvalidRequestError(*((pointer + at, text) for at, text in error.faults)) from None

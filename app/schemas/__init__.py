@@ -1,0 +1,1 @@
+"""The terms of the wire contract, each defined once."""

@@ -1,0 +1,305 @@
+"""What the routes answer.
+
+These are typed dictionaries, not models: a large book's results are built and serialised several
+times faster, and a key that does not apply is simply absent.
+"""
+
+from datetime import date
+from typing import Literal, NotRequired
+
+from pydantic import ConfigDict, with_config
+from typing_extensions import TypedDict
+
+from app.schemas.curves import Curve
+from app.schemas.models import Model
+
+FaultCode = Literal[
+    "invalid_terms",
+    "expired",
+    "missing_valuation_date",
+    "date_out_of_range",
+    "missing_curve",
+    "missing_fixing",
+    "missing_model",
+    "not_computable",
+]
+FlowKind = Literal["fixed", "floating", "coupon", "principal", "caplet", "floorlet"]
+
+
+@with_config(ConfigDict(use_attribute_docstrings=True))
+class Answer(TypedDict):
+    """Documents its keys with their docstrings."""
+
+
+class Remark(Answer):
+    """Something said about one place in the request."""
+
+    pointer: str
+    """JSON pointer into the request's body."""
+    detail: str
+    """What is wrong or doubtful there, and the remedy."""
+
+
+class Warned(Answer):
+    warnings: list[Remark]
+    """What was accepted but deserves a second look."""
+
+
+class Problem(Answer):
+    """An RFC 9457 problem."""
+
+    type: str
+    """Always `about:blank`: the status is the kind of problem."""
+    title: str
+    """The status in words."""
+    status: int
+    """The HTTP status."""
+    detail: str
+    """The cause, and the remedy."""
+    errors: NotRequired[list[Remark]]
+    """With status 422, each fault found."""
+
+
+class Health(Answer):
+    status: Literal["ok"]
+    """Any other state is answered with a problem."""
+
+
+class TradeError(Answer):
+    """Why one trade has no value."""
+
+    code: FaultCode
+    """The kind of cause. Later releases may add codes."""
+    detail: str
+    """The cause, and the remedy."""
+
+
+class Measures(Answer, total=False):
+    """Figures that go with a value."""
+
+    clean_price: float
+    """Price per 100 of face, without accrued interest."""
+    dirty_price: float
+    """Price per 100 of face, with accrued interest."""
+    accrued: float
+    """Accrued interest per 100 of face."""
+    annuity: float
+    """Present value of the fixed leg at a rate of 1, in currency units, signed as the notional."""
+    par_rate: float
+    """Fixed rate at which the swap is worth zero, spread included, as a decimal."""
+    forward_rate: float
+    """Forward rate of the period, as a decimal."""
+
+
+class CashFlow(Answer):
+    """One payment. Times are years on the model clock; dated trades have the dates as well."""
+
+    kind: FlowKind
+    """What is paid."""
+    payment_time: float
+    """When it is paid."""
+    payment_date: NotRequired[date]
+    """When it is paid."""
+    start_time: NotRequired[float]
+    """Start of the period."""
+    start_date: NotRequired[date]
+    """Start of the period."""
+    end_time: NotRequired[float]
+    """End of the period."""
+    end_date: NotRequired[date]
+    """End of the period."""
+    fixing_time: NotRequired[float]
+    """When the floating rate is known."""
+    fixing_date: NotRequired[date]
+    """When the floating rate is known."""
+    accrual: NotRequired[float]
+    """Length of the period in its day count, in years."""
+    rate: NotRequired[float]
+    """The fixed, known or forecast rate, spread included, as a decimal."""
+    notional: float
+    """Notional of the period, in currency units. Negative is paid by the holder."""
+    amount: float
+    """The payment at that rate, in currency units. Negative is paid by the holder."""
+    discount_factor: float
+    """Worth today of one unit on the payment date."""
+    present_value: float
+    """Worth today in currency units, with any option on this period."""
+
+
+class Result(Answer, total=False):
+    """One trade's value, or its error."""
+
+    id: str
+    """The trade's `id`, if it had one."""
+    value: float
+    """Present value of the whole position, in currency units."""
+    method: Literal["closed_form"]
+    """The type of the method that gave the value."""
+    measures: Measures
+    """Other figures that apply to the instrument."""
+    cash_flows: list[CashFlow]
+    """On request, the future flows in time order. An option on flows lists its underlying."""
+    error: TradeError
+    """Present in place of a value."""
+
+
+class Total(Answer):
+    """The book as a whole."""
+
+    value: float
+    """Sum of the values of the trades that were priced, in currency units."""
+    priced: int
+    """How many trades have a value."""
+    failed: int
+    """How many trades have an error, and are missing from the sum."""
+
+
+class Ids(Answer, total=False):
+    """The content ids of what was used, whether it was stored or given in the request."""
+
+    curve: str
+    """Id of `curve`."""
+    forecast_curves: dict[str, str]
+    """Ids of the forecast curves, by index."""
+    model: str
+    """Id of `model`."""
+
+
+class PriceAnswer(Warned):
+    """A priced book."""
+
+    results: list[Result]
+    """One for each instrument, in the request's order."""
+    total: Total
+    """The sum."""
+    ids: Ids
+    """What the book was priced with."""
+
+
+class Node(Answer):
+    """A curve at one time."""
+
+    time: float
+    """Years on the model clock."""
+    date: NotRequired[date]
+    """The same as a date, when it falls on one."""
+    discount_factor: float
+    """Worth today of one unit paid then."""
+    zero_rate: float
+    """Rate from the valuation date, as a decimal. Continuous unless asked otherwise."""
+
+
+class Pillar(Node):
+    """A node that one input of the curve sets."""
+
+    label: str
+    """The input, such as "swap 10Y"."""
+    repricing_error: NotRequired[float]
+    """The quote that the curve implies less the quote given, in the quote's own unit."""
+
+
+class CurveAnswer(Warned):
+    """A stored curve."""
+
+    id: str
+    """Comes from the content: the same snapshot always has the same id."""
+    names: list[str]
+    """The names that point to it."""
+    curve: Curve
+    """Its definition, with points and quotes in pillar order."""
+    pillars: list[Pillar]
+    """Its nodes, earliest first."""
+
+
+class CurveRates(Node):
+    """A curve's rates at one time."""
+
+    forward_rate: float
+    """Rate that starts then, as a decimal."""
+    par_rate: NotRequired[float]
+    """Par rate to then, as a decimal: of the index's swap from spot, or with no index of a bond."""
+
+
+class RatesAnswer(Warned):
+    """A curve read at given times."""
+
+    id: str
+    """Id of the curve that was read."""
+    points: list[CurveRates]
+    """One for each time, in the request's order."""
+
+
+class QuoteFit(Answer):
+    """How well one quote is met."""
+
+    market: float
+    """The quote: a price in currency units, or a volatility as a decimal."""
+    model: float
+    """The fitted model's figure, in the same unit."""
+    error: float
+    """Model less market, in the unit of the objective."""
+
+
+class Fit(Answer):
+    """How well a model meets its quotes."""
+
+    rmse: float
+    """Root of the mean squared error, in the unit of the objective."""
+    converged: bool
+    """Whether the search ended at a minimum."""
+    quotes: list[QuoteFit]
+    """One for each quote, in the order of the request."""
+
+
+class ModelAnswer(Warned):
+    """A stored model."""
+
+    id: str
+    """Comes from the content: the parameters given, or the inputs of the calibration."""
+    names: list[str]
+    """The names that point to it."""
+    model: Model
+    """Its parameters, in the form that a request takes."""
+    fit: NotRequired[Fit]
+    """Present if it was calibrated."""
+
+
+class CalibrationAnswer(Warned):
+    """A fitted and stored model."""
+
+    id: str
+    """Comes from the inputs of the calibration. Use it as a `stored` model."""
+    names: list[str]
+    """The names that point to it."""
+    model: Model
+    """The fitted parameters."""
+    fit: Fit
+    """How well they meet the quotes."""
+    cached: bool
+    """Whether the answer came from the store."""
+    ids: Ids
+    """The curves that it was fitted on."""
+
+
+class Summary(Answer):
+    """One stored object."""
+
+    id: str
+    """Its id."""
+    names: list[str]
+    """The names that point to it."""
+    type: str
+    """The type of curve or model."""
+    valuation_date: NotRequired[str]
+    """A curve's valuation date."""
+    index: NotRequired[str]
+    """A curve's index."""
+
+
+class Page(Answer):
+    """Stored objects, newest first."""
+
+    items: list[Summary]
+    """This page."""
+    next_cursor: NotRequired[int]
+    """Send it as `cursor` for the next page. Absent on the last."""

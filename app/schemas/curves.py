@@ -1,0 +1,132 @@
+"""The ways to describe a curve."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, ValidationInfo, model_validator
+from typing_extensions import TypeAliasType
+
+from app.schemas.base import AnyCase, Terms, doubt, refusal
+from app.schemas.conventions import Compounding, Frequency, Holidays, IndexName
+from app.schemas.quotes import Quote
+from app.schemas.stored import Nameable, Stored
+from app.schemas.times import Date, When
+from app.schemas.units import Rate
+
+MAX_POINTS = 50_000
+MAX_QUOTES = 500
+
+Interpolation = Annotated[
+    Literal["log_linear", "linear_zero", "log_cubic", "monotone_convex"],
+    AnyCase(aliases={"natural_log_cubic": "log_cubic"}),
+]
+
+
+class CurveTerms(Nameable):
+    """What every curve takes."""
+
+    type: str
+    valuation_date: Date | None = None
+    """Day on which values are given. Needed for dates and indexes, not for year fractions."""
+    interpolation: Interpolation = "log_linear"
+    """Shape between pillars. Past the last pillar the forward rate is flat."""
+    index: IndexName | None = None
+    """The one index that the curve forecasts. Without it, the curve forecasts any."""
+    holidays: Holidays | None = None
+    """Extra holidays by calendar, for the curve's quotes and for trades priced on it."""
+
+
+class FlatCurve(CurveTerms):
+    """One zero rate for every maturity."""
+
+    type: Literal["flat"]
+    rate: Rate
+    """The rate, as a decimal."""
+    compounding: Compounding = "continuous"
+    """How the rate compounds."""
+
+
+class RatePoint(Terms):
+    """A rate at a maturity."""
+
+    maturity: When
+    """When the rate ends."""
+    value: Rate
+    """The rate, as a decimal."""
+
+
+class DiscountPoint(Terms):
+    """A discount factor at a maturity."""
+
+    maturity: When
+    """When one unit is paid."""
+    value: Annotated[float, Field(gt=0)]
+    """Its worth today: 0.95, not 95."""
+
+    @model_validator(mode="after")
+    def _per_unit(self, info: ValidationInfo) -> Self:
+        advice = f"for a price of {self.value:.12g} per 100 write {self.value / 100:.12g}"
+        if self.value >= 20:
+            raise refusal(f"A discount factor is per unit, and below 20: {advice}.", "value")
+        if self.value > 2:
+            doubt(info, f"A discount factor is per unit; {advice}.", "value")
+        return self
+
+
+RatePoints = Annotated[list[RatePoint], Field(min_length=1, max_length=MAX_POINTS)]
+
+
+class DiscountFactorCurve(CurveTerms):
+    """A curve through given discount factors."""
+
+    type: Literal["discount_factors"]
+    points: Annotated[list[DiscountPoint], Field(min_length=1, max_length=MAX_POINTS)]
+    """The discount factors, in any order."""
+    compounding: Compounding = "continuous"
+    """Has no effect on discount factors."""
+
+
+class ZeroRateCurve(CurveTerms):
+    """A curve through given zero rates."""
+
+    type: Literal["zero_rates"]
+    points: RatePoints
+    """Rates from the valuation date, on the model clock, in any order."""
+    compounding: Compounding = "continuous"
+    """How the rates compound."""
+
+
+class ForwardRateCurve(CurveTerms):
+    """A curve through given forward rates."""
+
+    type: Literal["forward_rates"]
+    points: RatePoints
+    """Rates that each run from the maturity before, on the model clock, in any order."""
+    compounding: Compounding = "continuous"
+    """How the rates compound."""
+
+
+class ParYieldCurve(CurveTerms):
+    """A curve on which bonds with the given coupons are worth par."""
+
+    type: Literal["par_yields"]
+    points: Annotated[list[RatePoint], Field(min_length=1, max_length=MAX_QUOTES)]
+    """The coupons, in any order. One shorter than a period is a simple rate."""
+    frequency: Frequency
+    """Coupons a year."""
+
+
+class QuotedCurve(CurveTerms):
+    """A curve bootstrapped from market quotes. A pillar is a quote's last payment date."""
+
+    type: Literal["quotes"]
+    quotes: Annotated[list[Quote], Field(min_length=1, max_length=MAX_QUOTES)]
+    """The quotes, in any order. They take their conventions from `index`."""
+    discount_curve: "Curve | None" = None
+    """Discounts the quoted swaps. Default: the curve itself, or for a forecast curve `curve`."""
+
+
+CurveDefinition = (
+    FlatCurve | DiscountFactorCurve | ZeroRateCurve | ForwardRateCurve | ParYieldCurve | QuotedCurve
+)
+Curve = TypeAliasType("Curve", Annotated[CurveDefinition | Stored, Field(discriminator="type")])
+QuotedCurve.model_rebuild()

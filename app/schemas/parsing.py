@@ -1,0 +1,149 @@
+"""From a request's bytes to its terms, with a pointer and a remedy for everything wrong."""
+
+from collections.abc import Iterator
+from difflib import get_close_matches
+from functools import cache
+from typing import Any, get_args
+
+from pydantic import TypeAdapter, ValidationError
+from pydantic_core import ErrorDetails, from_json, to_json
+
+from app.errors import InvalidRequestError
+from app.schemas.answers import Remark
+from app.schemas.base import Doubts, Terms
+
+MAX_REMARKS = 50
+
+
+@cache
+def adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def parse(kind: Any, body: bytes) -> tuple[Any, list[Remark]]:
+    """Validate `body` as `kind`. Returns the terms and any warnings."""
+    doubts = Doubts()
+    try:
+        terms = adapter(kind).validate_json(body, context=doubts)
+    except ValidationError as error:
+        document = _decoded(body)
+        # Unions pick their member by the exact tag, which is what makes them fast. A tag in
+        # another letter case is rare enough to pay for a second pass.
+        if _lower_tags(document):
+            return parse(kind, to_json(document))
+        raise InvalidRequestError(*_located(error, document)) from None
+    warnings: list[Remark] = []
+    if doubts.found:
+        try:
+            adapter(kind).validate_json(body, context=Doubts(raising=True))
+        except ValidationError as error:
+            warnings = [
+                {"pointer": at, "detail": text} for at, text in _located(error, _decoded(body))
+            ]
+    return terms, warnings
+
+
+def abridged(remarks: list[Remark]) -> list[Remark]:
+    """A book can repeat one slip in every trade, and the first few make the point."""
+    if len(remarks) <= MAX_REMARKS:
+        return remarks
+    return [
+        *remarks[:MAX_REMARKS],
+        {"pointer": "", "detail": f"Only the first {MAX_REMARKS} are listed."},
+    ]
+
+
+def _decoded(body: bytes) -> Any:
+    try:
+        return from_json(body)
+    except ValueError as error:
+        detail = (
+            f"The body is not JSON in UTF-8: {error}." if body.strip() else "The body is empty."
+        )
+        raise InvalidRequestError(("", detail)) from None
+
+
+def _lower_tags(node: Any) -> bool:
+    """Put every `type` in lower case, in place. Returns whether any changed."""
+    changed = False
+    if isinstance(node, dict):
+        tag = node.get("type")
+        if isinstance(tag, str) and tag != tag.lower():
+            node["type"], changed = tag.lower(), True
+        node = list(node.values())
+    if isinstance(node, list):
+        changed |= any([_lower_tags(child) for child in node])  # noqa: C419 (visit them all)
+    return changed
+
+
+def _located(error: ValidationError, document: Any) -> Iterator[tuple[str, str]]:
+    for fault in error.errors(include_url=False)[: MAX_REMARKS + 1]:
+        path, parent = _walk(document, fault["loc"])
+        if fault["type"].startswith("union_tag"):
+            path.append("type")
+        if field := fault.get("ctx", {}).get("field"):
+            path.extend(field.split("/"))
+        pointer = "".join("/" + str(step).replace("~", "~0").replace("/", "~1") for step in path)
+        yield pointer, _explained(fault, path, parent)
+
+
+def _walk(document: Any, location: tuple[int | str, ...]) -> tuple[list[int | str], Any]:
+    """Follow pydantic's location through the document, dropping the union tags that it holds.
+
+    Returns the path, and the object or array that holds the last step.
+    """
+    path: list[int | str] = []
+    node, parent, tagged = document, None, False
+    for step in location:
+        if isinstance(node, dict) and not tagged and step in (node.get("type"), "piecewise"):
+            tagged = True
+        elif step != "[key]" and isinstance(node, list if isinstance(step, int) else dict):
+            path.append(step)
+            parent, tagged = node, False
+            node = node.get(step) if isinstance(node, dict) else node[int(step)]
+    return path, parent
+
+
+def _explained(fault: ErrorDetails, path: list[int | str], parent: Any) -> str:
+    name = next((step for step in reversed(path) if isinstance(step, str)), "body")
+    context, sent = fault.get("ctx", {}), fault["input"]
+    match fault["type"]:
+        case "refusal":
+            return str(context["detail"])
+        case "missing" | "union_tag_not_found":
+            return f"`{name}` is required."
+        case "extra_forbidden":
+            return f"Unknown field `{name}`. {_advice(name, parent)}"
+        case "union_tag_invalid":
+            return f"Unknown type '{context['tag']:.60}'. Use one of {context['expected_tags']}."
+        case "literal_error":
+            return f"{sent!r:.60} is not known. Use {context['expected']}."
+        case "too_long":
+            return f"`{name}` has more items than the limit of {context['max_length']:,}."
+        case "too_short":
+            return f"`{name}` needs at least {context['min_length']} item."
+    rule = fault["msg"].removeprefix("Input ").removeprefix("String ")
+    return f"`{name}` {rule}, but is {to_json(sent).decode():.60}."
+
+
+def _subclasses(kind: type[Terms]) -> Iterator[type[Terms]]:
+    for child in kind.__subclasses__():
+        yield child
+        yield from _subclasses(child)
+
+
+def _advice(name: str, holder: dict[str, Any]) -> str:
+    """Suggest a field of the types that best match the rest of the object."""
+
+    def likeness(kind: type[Terms]) -> int:
+        fields = kind.model_fields
+        tagged = "type" in fields and holder.get("type") in get_args(fields["type"].annotation)
+        return 100 * tagged + len(fields.keys() & holder.keys())
+
+    kinds = [kind for kind in _subclasses(Terms) if name not in kind.model_fields]
+    best = max(map(likeness, kinds), default=0)
+    known = {field for kind in kinds if likeness(kind) == best for field in kind.model_fields}
+    known -= holder.keys()
+    close = get_close_matches(name.lower(), known, n=1, cutoff=0.7)
+    close = close or sorted(field for field in known if field.endswith(f"_{name}"))
+    return f"Did you mean `{close[0]}`?" if close else "Remove it, or see /docs for the fields."

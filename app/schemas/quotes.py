@@ -1,0 +1,96 @@
+"""Market quotes from which a curve is bootstrapped."""
+
+from collections.abc import Callable
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, ValidationInfo, model_validator
+from typing_extensions import TypeAliasType
+
+from app.schemas.base import Terms, doubt
+from app.schemas.legs import BondTerms, PeriodTerms, SpanTerms, SwapTerms, check_one_end
+from app.schemas.times import Point, Tenor, When, shown
+from app.schemas.units import Price, Rate
+
+
+class DepositQuote(SpanTerms):
+    """A deposit from spot. An overnight deposit has `spot_lag` 0 and `tenor` "1D"."""
+
+    type: Literal["deposit"]
+    rate: Rate
+    """Simple rate in the floating day count, as a decimal."""
+
+
+class SwapQuote(SwapTerms):
+    """A par swap on the curve's index."""
+
+    type: Literal["swap"]
+    rate: Rate
+    """Fixed rate that makes the swap worth zero, as a decimal."""
+
+
+class FraQuote(PeriodTerms):
+    """A forward rate."""
+
+    type: Literal["fra"]
+    rate: Rate
+    """Simple rate in the floating day count, as a decimal."""
+
+
+class FutureQuote(PeriodTerms):
+    """A rate future."""
+
+    type: Literal["future"]
+    price: Annotated[float, Field(gt=0, lt=200)]
+    """100 less the rate in percent."""
+    convexity_adjustment: Rate | None = None
+    """The futures rate less the forward rate, as a decimal. Default: none."""
+
+    @model_validator(mode="after")
+    def _plausible(self, info: ValidationInfo) -> Self:
+        if abs(self.price - 100) > 25:
+            doubt(info, f"A price of {self.price:g} is a rate of {100 - self.price:g}%.", "price")
+        return self
+
+
+class ZeroRateQuote(Terms):
+    """A zero rate from the valuation date."""
+
+    type: Literal["zero_rate"]
+    rate: Rate
+    """Continuously compounded rate on the model clock, as a decimal."""
+    maturity: When | None = None
+    """When the rate ends."""
+    tenor: Tenor | None = None
+    """Length from the valuation date, in place of `maturity`."""
+
+    @model_validator(mode="after")
+    def _one_end(self) -> Self:
+        check_one_end("maturity", self.maturity, self.tenor)
+        return self
+
+
+class BondQuote(BondTerms):
+    """A bond's price, for settlement on the valuation date."""
+
+    type: Literal["bond"]
+    price: Price
+    """Clean price per 100 of face."""
+
+
+Quote = TypeAliasType(
+    "Quote",
+    Annotated[
+        DepositQuote | SwapQuote | FraQuote | FutureQuote | ZeroRateQuote | BondQuote,
+        Field(discriminator="type"),
+    ],
+)
+
+
+def label(quote: Quote, show: Callable[[Point], str] = shown) -> str:
+    """A short name for a quote, such as "swap 10Y" or "fra 3M to 9M"."""
+    start = None if isinstance(quote, BondQuote | ZeroRateQuote) else quote.start
+    end = quote.end if isinstance(quote, PeriodTerms) else quote.maturity
+    span = show(quote.tenor or 0.0) if end is None else show(end)
+    if start is not None:
+        span = f"{show(start)} {'for' if end is None else 'to'} {span}"
+    return f"{quote.type} {span}"

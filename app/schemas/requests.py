@@ -1,0 +1,56 @@
+"""The bodies of the pricing and curve-reading routes."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from app.schemas.base import Terms
+from app.schemas.conventions import Compounding, Frequency, Holidays, IndexName
+from app.schemas.curves import Curve
+from app.schemas.instruments import Instrument
+from app.schemas.methods import Auto, Method
+from app.schemas.models import Model
+from app.schemas.times import Date, Tenor, When
+from app.schemas.units import Rate
+
+MAX_TRADES = 100_000
+MAX_TIMES = 50_000
+
+
+class MarketRequest(Terms):
+    """The market in which trades are priced. It is in one currency."""
+
+    curve: Curve
+    """Discounts every flow, and forecasts its own index, or any index if it names none."""
+    forecast_curves: dict[IndexName, Curve] | None = None
+    """Curves for other indexes. One given as quotes is bootstrapped against `curve`."""
+    fixings: dict[IndexName, dict[Date, Rate]] | None = None
+    """Past rates by index, then by date. The valuation date's is used if given, else forecast."""
+    holidays: Holidays | None = None
+    """Extra holidays by calendar, for the trades and for curves given in this request."""
+
+
+class PriceRequest(MarketRequest):
+    """A book to price."""
+
+    model: Model | None = None
+    """Needed for options."""
+    method: Method = Auto(type="auto")
+    """How to compute the prices."""
+    instruments: Annotated[list[Instrument], Field(max_length=MAX_TRADES)]
+    """The trades."""
+    cash_flows: bool = False
+    """Whether each result lists its resolved cash flows."""
+
+
+class RatesRequest(Terms):
+    """Times at which to read a curve."""
+
+    times: Annotated[list[When], Field(min_length=1, max_length=MAX_TIMES)]
+    """The times, in any order, none before the valuation date."""
+    compounding: Compounding = "continuous"
+    """How the zero and forward rates compound, on the model clock."""
+    forward_tenor: Tenor | None = None
+    """Length of the forward rates, which start at each time. Default: instantaneous."""
+    frequency: Frequency | None = None
+    """Fixed payments a year of the par rates. Default: the curve's own, else annual."""

@@ -1,0 +1,70 @@
+"""Numbers with a unit, and the checks that catch a number typed in the wrong one."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, Field, ValidationInfo
+
+from app.schemas.base import doubt, refusal
+
+_HIGH_RATE = 0.25
+_HIGH_NORMAL_VOLATILITY = 0.05
+_LOW_PRICE = 2.0
+
+
+def _rewritten(value: float) -> str:
+    advice = f"for {value:.12g}% write {value / 100:.12g}"
+    if abs(value) >= 10:
+        advice += f", for {value:.12g} basis points write {value / 1e4:.12g}"
+    return advice
+
+
+def check_decimal(
+    value: float,
+    info: ValidationInfo,
+    what: str,
+    plausible: float,
+    limit: float = 1.0,
+    field: str = "",
+) -> float:
+    """Refuse a decimal of magnitude `limit` or more, and doubt one above `plausible`."""
+    if abs(value) >= limit:
+        raise refusal(
+            f"A {what} is a decimal of magnitude below {limit:g}: {_rewritten(value)}.", field
+        )
+    if abs(value) > plausible:
+        detail = f"{value:.12g} is read as a {what} of {value * 100:.12g}%; {_rewritten(value)}."
+        doubt(info, detail, field)
+    return value
+
+
+def check_normal_volatility(value: float, info: ValidationInfo, field: str = "") -> float:
+    return check_decimal(value, info, "normal volatility", _HIGH_NORMAL_VOLATILITY, field=field)
+
+
+def check_lognormal_volatility(value: float, info: ValidationInfo, field: str = "") -> float:
+    return check_decimal(value, info, "log-normal volatility", 2.0, limit=5.0, field=field)
+
+
+def _rate(value: float, info: ValidationInfo) -> float:
+    return value if abs(value) <= _HIGH_RATE else check_decimal(value, info, "rate", _HIGH_RATE)
+
+
+def _price(value: float, info: ValidationInfo) -> float:
+    if 0 < value < _LOW_PRICE:
+        doubt(info, f"Prices are per 100 of face; {value:.12g} may mean {value * 100:.12g}.")
+    return value
+
+
+Rate = Annotated[
+    float,
+    AfterValidator(_rate),
+    Field(json_schema_extra={"exclusiveMinimum": -1, "exclusiveMaximum": 1}),
+]
+NormalVolatility = Annotated[
+    float,
+    Field(ge=0, json_schema_extra={"exclusiveMaximum": 1}),
+    AfterValidator(check_normal_volatility),
+]
+Price = Annotated[float, Field(ge=0, le=1e6), AfterValidator(_price)]
+Amount = Annotated[float, Field(ge=-1e18, le=1e18)]
+Correlation = Annotated[float, Field(ge=-1, le=1)]

@@ -1,0 +1,120 @@
+"""Building, storing and reading curves."""
+
+from datetime import date
+from typing import Any
+
+from app.core.curves.building import build
+from app.core.curves.reports import curve_doubts, pillar_report, rates_report
+from app.errors import InvalidRequestError, within
+from app.schemas.answers import CurveAnswer, RatesAnswer
+from app.schemas.conventions import Holidays
+from app.schemas.curves import Curve, CurveDefinition, QuotedCurve
+from app.schemas.requests import RatesRequest
+from app.schemas.stored import Stored
+from app.services.identity import content_id
+from app.services.memo import Memo
+from app.services.snapshots import Snapshot, whole_content
+from app.services.store import Store
+
+
+def joined_holidays(*sources: Holidays | None) -> Holidays:
+    joined: Holidays = {}
+    for source in sources:
+        for name, days in (source or {}).items():
+            joined[name] = sorted({*joined.get(name, ()), *days})
+    return joined
+
+
+def settled(
+    curve: CurveDefinition, holidays: Holidays | None, today: date | None
+) -> CurveDefinition:
+    """The curve with more holidays, and with a valuation date if it has none."""
+    holidays = joined_holidays(curve.holidays, holidays) or None
+    return curve.model_copy(
+        update={"valuation_date": curve.valuation_date or today, "holidays": holidays}
+    )
+
+
+def check_same_market(curve: CurveDefinition, discount: CurveDefinition) -> None:
+    """Two curves that are used together are of one day and one currency."""
+    if curve.valuation_date and curve.valuation_date != discount.valuation_date:
+        detail = (
+            f"This curve is of {curve.valuation_date}, but the discount curve's `valuation_date` "
+            f"is {discount.valuation_date or 'not given'}. Use curves of one day."
+        )
+        raise InvalidRequestError(("/valuation_date", detail))
+    if curve.index and discount.index and curve.index[:3] != discount.index[:3]:
+        detail = f"{curve.index} cannot be discounted on {discount.index}. Use one currency."
+        raise InvalidRequestError(("/index", detail))
+
+
+class Curves:
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self._built = Memo[Snapshot](256)
+        self._loaded = Memo[Snapshot](256)
+
+    def snapshot(
+        self, curve: Curve, holidays: Holidays | None = None, today: date | None = None
+    ) -> Snapshot:
+        """A stored curve as it is, or a given one built, with more holidays and a default day."""
+        if isinstance(curve, Stored):
+            id_ = self.store.find(curve.id)
+            return self._loaded.get(id_, lambda: self._load(id_)[0])
+        today = curve.valuation_date or today
+        discount = None
+        if isinstance(curve, QuotedCurve) and (inner := curve.discount_curve):
+            with within("/discount_curve"):
+                if isinstance(inner, QuotedCurve) and inner.discount_curve:
+                    detail = "A discount curve discounts itself. Remove its `discount_curve`."
+                    raise InvalidRequestError(("/discount_curve", detail))
+                discount = self.snapshot(inner, holidays, today)
+            today = today or discount.definition.valuation_date
+        return self.built(settled(curve, holidays, today), discount)
+
+    def built(self, definition: CurveDefinition, discount: Snapshot | None) -> Snapshot:
+        id_ = content_id("curve", whole_content(definition, discount))
+
+        def make() -> Snapshot:
+            alone = definition
+            if discount:
+                if discount.definition.valuation_date:
+                    check_same_market(definition, discount.definition)
+                alone = definition.model_copy(update={"discount_curve": None})
+            return Snapshot(id_, *build(alone, discount.curve if discount else None), discount)
+
+        return self._built.get(id_, make)
+
+    def _load(self, reference: str) -> tuple[Snapshot, list[str]]:
+        id_, names, record = self.store.read(reference)
+        with self.store.reading(id_):
+            return Snapshot.restored(record), names
+
+    def create(self, curve: Curve) -> CurveAnswer:
+        snapshot = self.snapshot(curve)
+        shown = ("type", "valuation_date", "index")
+        summary = {key: snapshot.content[key] for key in shown if key in snapshot.content}
+        names = self.store.write(snapshot.id, snapshot.record(), summary, curve.name)
+        return _answer(snapshot, names)
+
+    def read(self, reference: str) -> CurveAnswer:
+        return _answer(*self._load(reference))
+
+    def rates(self, reference: str, request: RatesRequest) -> RatesAnswer:
+        snapshot, _ = self._load(reference)
+        discount = (snapshot.discount or snapshot).curve
+        points = rates_report(snapshot.definition, snapshot.curve, discount, request)
+        return {"id": snapshot.id, "points": points, "warnings": []}
+
+
+def _answer(snapshot: Snapshot, names: list[str]) -> CurveAnswer:
+    pillars = pillar_report(snapshot.definition, snapshot.pillars)
+    warnings = curve_doubts(snapshot.definition, snapshot.pillars)
+    content: Any = snapshot.content
+    return {
+        "id": snapshot.id,
+        "names": names,
+        "curve": content,
+        "pillars": pillars,
+        "warnings": warnings,
+    }

@@ -1,0 +1,78 @@
+"""From a request's curves, fixings and holidays to the market that prices it."""
+
+from dataclasses import dataclass
+
+from app.core.claims.market import Market
+from app.core.curves.reports import curve_doubts
+from app.core.legs.setting import Setting
+from app.errors import InvalidRequestError, within
+from app.schemas.answers import Ids, Remark
+from app.schemas.curves import Curve, QuotedCurve
+from app.schemas.requests import MarketRequest
+from app.schemas.stored import Stored
+from app.services.curves import Curves, check_same_market, joined_holidays, settled
+from app.services.identity import content_id, content_of
+from app.services.snapshots import Snapshot
+
+
+@dataclass(frozen=True)
+class ResolvedMarket:
+    market: Market
+    ids: Ids
+    warnings: list[Remark]
+
+
+def _forecast(
+    curves: Curves, curve: Curve, index: str, discount: Snapshot, request: MarketRequest
+) -> tuple[str, Snapshot]:
+    """The id of the curve as it was sent or stored, and the curve to forecast with."""
+    today = discount.definition.valuation_date
+    if isinstance(curve, QuotedCurve) and curve.discount_curve is None:
+        # It never stands alone, so it is built against the discount curve only.
+        definition = settled(curve, request.holidays, today)
+        id_, snapshot = content_id("curve", content_of(definition)), None
+    else:
+        snapshot = curves.snapshot(curve, request.holidays, today)
+        id_, definition = snapshot.id, snapshot.definition
+    if definition.index not in (None, index):
+        detail = f"This curve is for {definition.index}, but is given as the curve for {index}."
+        raise InvalidRequestError(("/id" if isinstance(curve, Stored) else "/index", detail))
+    definition = definition.model_copy(update={"index": index})
+    check_same_market(definition, discount.definition)
+    if snapshot is None or (definition.type == "quotes" and snapshot.discount is None):
+        snapshot = curves.built(settled(definition, None, today), discount)
+    return id_, snapshot
+
+
+def resolve_market(curves: Curves, request: MarketRequest) -> ResolvedMarket:
+    with within("/curve"):
+        discount = curves.snapshot(request.curve, request.holidays)
+    ids: Ids = {"curve": discount.id}
+    warnings = curve_doubts(discount.definition, discount.pillars, "/curve")
+
+    forecasts: dict[str, Snapshot] = {}
+    for index, curve in (request.forecast_curves or {}).items():
+        pointer = f"/forecast_curves/{index}"
+        with within(pointer):
+            if other := next((name for name in forecasts if name[:3] != index[:3]), None):
+                raise InvalidRequestError(("", f"{index} and {other} differ in currency. Use one."))
+            id_, forecast = _forecast(curves, curve, index, discount, request)
+        ids.setdefault("forecast_curves", {})[index] = id_
+        forecasts[index] = forecast
+        warnings += curve_doubts(forecast.definition, forecast.pillars, pointer)
+        if forecast.discount and forecast.discount.id != discount.id:
+            detail = f"It was bootstrapped against {forecast.discount.id}, which is not `curve`."
+            warnings.append({"pointer": pointer, "detail": f"{detail} Its quotes may not reprice."})
+
+    today = discount.definition.valuation_date
+    for index, fixings in (request.fixings or {}).items():
+        if today and fixings and (last := max(fixings)) > today:
+            detail = f"Fixings after the valuation date {today} are not used; the last is {last}."
+            warnings.append({"pointer": f"/fixings/{index}", "detail": detail})
+    own_holidays = (each.definition.holidays for each in (discount, *forecasts.values()))
+    setting = Setting(
+        today, joined_holidays(request.holidays, *own_holidays), request.fixings or {}
+    )
+    forecast_curves = {index: forecast.curve for index, forecast in forecasts.items()}
+    market = Market(setting, discount.curve, discount.definition.index, forecast_curves)
+    return ResolvedMarket(market, ids, warnings)

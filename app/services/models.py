@@ -1,0 +1,71 @@
+"""Storing and reading models."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, cast
+
+from pydantic_core import to_json
+
+from app.core.models.building import build_model
+from app.core.models.gaussian import Gaussian
+from app.schemas.answers import ModelAnswer
+from app.schemas.models import Model, ModelDefinition
+from app.schemas.parsing import adapter
+from app.schemas.stored import Stored
+from app.services.identity import content_id, content_of
+from app.services.memo import Memo
+from app.services.store import Record, Store
+
+
+@dataclass(frozen=True)
+class KnownModel:
+    id: str
+    definition: ModelDefinition
+
+    @cached_property
+    def engine(self) -> Gaussian:
+        return build_model(self.definition)
+
+
+class Models:
+    """A record holds `model`. A calibrated one also holds `fit` and `warnings`."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self._known = Memo[KnownModel](256)
+
+    def known(self, model: Model) -> KnownModel:
+        if isinstance(model, Stored):
+            id_ = self.store.find(model.id)
+            return self._known.get(id_, lambda: self._load(id_))
+        id_ = content_id("model", content_of(model))
+        return self._known.get(id_, lambda: KnownModel(id_, model))
+
+    def _load(self, id_: str) -> KnownModel:
+        _, _, record = self.store.read(id_)
+        with self.store.reading(id_):
+            return KnownModel(id_, adapter(Model).validate_json(to_json(record["model"])))
+
+    def save(self, id_: str, record: Record, name: str | None) -> ModelAnswer:
+        names = self.store.write(id_, record, {"type": record["model"]["type"]}, name)
+        return _answer(id_, names, record)
+
+    def create(self, model: Model) -> ModelAnswer:
+        if isinstance(model, Stored):
+            id_, _, record = self.store.read(model.id)
+        else:
+            record = {"model": content_of(model)}
+            id_ = content_id("model", record["model"])
+        return self.save(id_, record, model.name)
+
+    def read(self, reference: str) -> ModelAnswer:
+        id_, names, record = self.store.read(reference)
+        with self.store.reading(id_):
+            return _answer(id_, names, record)
+
+
+def _answer(id_: str, names: list[str], record: Record) -> ModelAnswer:
+    answer: Any = {"id": id_, "names": names, "model": record["model"]}
+    if "fit" in record:
+        answer["fit"] = record["fit"]
+    return cast(ModelAnswer, answer | {"warnings": record.get("warnings", [])})

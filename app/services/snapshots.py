@@ -1,0 +1,62 @@
+"""A built curve, and its stored form."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pydantic_core import to_json
+
+from app.core.curves.building import Pillars, curve_through
+from app.core.curves.curve import DiscountCurve
+from app.schemas.curves import Curve, CurveDefinition
+from app.schemas.parsing import adapter
+from app.services.identity import content_of
+from app.services.store import Record
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """`definition` has its inputs in pillar order. Any discount curve is kept apart from it."""
+
+    id: str
+    definition: CurveDefinition
+    pillars: Pillars
+    discount: "Snapshot | None" = None
+
+    @cached_property
+    def curve(self) -> DiscountCurve:
+        return curve_through(self.definition, self.pillars)
+
+    @cached_property
+    def content(self) -> dict[str, Any]:
+        """The whole definition, as a request would give it."""
+        return whole_content(self.definition, self.discount)
+
+    def record(self) -> Record:
+        """The pillars are stored too, so a later change of holidays or code cannot move them."""
+        errors = self.pillars.errors
+        return {
+            "id": self.id,
+            "curve": content_of(self.definition),
+            "times": self.pillars.times.tolist(),
+            "log_growth": self.pillars.log_growth.tolist(),
+            "errors": None if errors is None else errors.tolist(),
+            "discount": self.discount and self.discount.record(),
+        }
+
+    @classmethod
+    def restored(cls, record: Record) -> "Snapshot":
+        times, growth = np.array([record["times"], record["log_growth"]], np.float64)
+        errors = None if record["errors"] is None else np.array(record["errors"], np.float64)
+        return cls(
+            record["id"],
+            adapter(Curve).validate_json(to_json(record["curve"])),
+            Pillars(times, growth, errors),
+            record["discount"] and cls.restored(record["discount"]),
+        )
+
+
+def whole_content(definition: CurveDefinition, discount: Snapshot | None) -> dict[str, Any]:
+    content = content_of(definition, "discount_curve")
+    return content | {"discount_curve": discount.content} if discount else content

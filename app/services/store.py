@@ -1,0 +1,187 @@
+"""Immutable records in Redis, with names that point to them. No other module knows a key.
+
+For each kind (`curve`, `model`), under `ratesmith:{kind}:`
+
+    records       hash        id -> the record, as JSON with a `format` number
+    summaries     hash        id -> what a listing shows of it, as JSON
+    order         sorted set  id, by when it was first stored
+    sequence      counter     the last place given out in that order
+    names         hash        name -> id
+    names-of      sorted set  "id name", to find an id's names
+
+Every change is one script, so a reader or a crash never meets half of one.
+"""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Literal
+
+import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from app.errors import NotFoundError, UnavailableError, UnreadableRecordError
+from app.schemas.answers import Page
+
+FORMAT = 1
+
+Kind = Literal["curve", "model"]
+Record = dict[str, Any]
+
+_PARTS = ("records", "summaries", "order", "sequence", "names", "names-of")
+_PRELUDE = """
+local records, summaries, order, sequence, names, names_of = unpack(KEYS)
+local function find(reference)
+  local id = redis.call('HGET', names, reference) or reference
+  return redis.call('HEXISTS', records, id) == 1 and id
+end
+local function names_for(id)
+  local found = redis.call('ZRANGEBYLEX', names_of, '[' .. id .. ' ', '(' .. id .. '!')
+  for i, entry in ipairs(found) do found[i] = string.sub(entry, #id + 2) end
+  return found
+end
+local function forget(name)
+  local id = redis.call('HGET', names, name)
+  if id then
+    redis.call('HDEL', names, name)
+    redis.call('ZREM', names_of, id .. ' ' .. name)
+  end
+end
+"""
+_SCRIPTS = {
+    "find": "return find(ARGV[1])",
+    "read": """
+        local id = find(ARGV[1])
+        return id and {id, names_for(id), redis.call('HGET', records, id)}
+    """,
+    "write": """
+        local id, record, summary, name = unpack(ARGV)
+        if redis.call('HSETNX', records, id, record) == 1 then
+          redis.call('HSET', summaries, id, summary)
+          redis.call('ZADD', order, redis.call('INCR', sequence), id)
+        end
+        if name ~= '' and redis.call('HGET', names, name) ~= id then
+          forget(name)
+          redis.call('HSET', names, name, id)
+          redis.call('ZADD', names_of, 0, id .. ' ' .. name)
+        end
+        return names_for(id)
+    """,
+    "delete": """
+        local id = find(ARGV[1])
+        if not id then return false end
+        for _, name in ipairs(id == ARGV[1] and names_for(id) or {ARGV[1]}) do forget(name) end
+        if #names_for(id) == 0 then
+          redis.call('HDEL', records, id)
+          redis.call('HDEL', summaries, id)
+          redis.call('ZREM', order, id)
+        end
+        return id
+    """,
+    "page": """
+        local found = redis.call('ZREVRANGEBYSCORE', order, ARGV[1], '-inf', 'LIMIT', 0, ARGV[2])
+        for i, id in ipairs(found) do
+          local place = redis.call('ZSCORE', order, id)
+          found[i] = {id, names_for(id), redis.call('HGET', summaries, id), place}
+        end
+        return found
+    """,
+}
+
+
+def connect(url: str) -> redis.Redis:
+    """A client that reconnects by itself, and fails quickly while Redis is away."""
+    return redis.Redis.from_url(
+        url,
+        decode_responses=True,
+        encoding_errors="replace",
+        socket_connect_timeout=2,
+        socket_timeout=5,
+        retry=Retry(NoBackoff(), 1),
+    )
+
+
+@contextmanager
+def _reaching_redis() -> Iterator[None]:
+    try:
+        yield
+    except redis.RedisError as error:
+        raise UnavailableError(
+            f"The store cannot be used ({type(error).__name__}). Try again, or put the curve and "
+            "the model in the request."
+        ) from error
+
+
+def ping(client: redis.Redis) -> None:
+    with _reaching_redis():
+        client.ping()
+
+
+class Store:
+    """The records of one kind. A `reference` is an id or a name."""
+
+    def __init__(self, client: redis.Redis, kind: Kind) -> None:
+        self._kind = kind
+        self._keys = [f"ratesmith:{{{kind}}}:{part}" for part in _PARTS]
+        self._scripts = {
+            name: client.register_script(_PRELUDE + text) for name, text in _SCRIPTS.items()
+        }
+
+    def _run(self, script: str, *arguments: str | int) -> Any:
+        with _reaching_redis():
+            return self._scripts[script](self._keys, arguments)
+
+    def _run_on(self, script: str, reference: str) -> Any:
+        if found := self._run(script, reference):
+            return found
+        raise NotFoundError(
+            f"No {self._kind} has the id or name '{reference}'. Store it with POST "
+            f"/v1/{self._kind}s, or see what is stored with GET /v1/{self._kind}s."
+        )
+
+    def find(self, reference: str) -> str:
+        """The id that a reference stands for now."""
+        return str(self._run_on("find", reference))
+
+    @contextmanager
+    def reading(self, id_: str) -> Iterator[None]:
+        """Around code that takes a record apart, to report one that is damaged."""
+        try:
+            yield
+        except (ValueError, LookupError, TypeError) as error:
+            raise UnreadableRecordError(
+                f"The stored {self._kind} {id_} is damaged. Delete it, and store it again."
+            ) from error
+
+    def read(self, reference: str) -> tuple[str, list[str], Record]:
+        """The id, its names and the record."""
+        id_, names, text = self._run_on("read", reference)
+        with self.reading(id_):
+            record = json.loads(text)
+            if record["format"] > FORMAT:
+                raise UnreadableRecordError(
+                    f"The stored {self._kind} {id_} has format {record['format']}; this release "
+                    f"reads up to {FORMAT}. Upgrade the service."
+                )
+        return id_, names, record
+
+    def write(self, id_: str, record: Record, summary: Record, name: str | None) -> list[str]:
+        """Store a record unless its id is there, and point `name` at it. Returns its names."""
+        text = json.dumps({"format": FORMAT, **record}, separators=(",", ":"), allow_nan=False)
+        return list(self._run("write", id_, text, json.dumps(summary), name or ""))
+
+    def delete(self, reference: str) -> None:
+        """By id, the record and its names. By name, the name, and the record if it has no other."""
+        self._run_on("delete", reference)
+
+    def page(self, cursor: int | None, limit: int) -> Page:
+        found = self._run("page", "+inf" if cursor is None else cursor, limit + 1)
+        page: Page = {"items": []}
+        for id_, names, summary, _ in found[:limit]:
+            with self.reading(id_):
+                item: Any = {"id": id_, "names": names, **json.loads(summary)}
+            page["items"].append(item)
+        if len(found) > limit:
+            page["next_cursor"] = int(float(found[limit][3]))
+        return page

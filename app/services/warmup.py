@@ -1,0 +1,52 @@
+"""Running every kernel and filling every table once, so that no caller waits for a compiler."""
+
+from typing import Any, get_args
+
+from pydantic_core import to_json
+
+from app.core.calibration.fitting import calibrate
+from app.core.calibration.parameters import Parameters
+from app.schemas.calibration import CalibrationRequest
+from app.schemas.conventions import CalendarName
+from app.schemas.parsing import parse
+from app.schemas.requests import PriceRequest
+from app.services.curves import Curves
+from app.services.markets import resolve_market
+from app.services.models import Models
+from app.services.prices import priced
+
+_CURVE = {
+    "type": "quotes",
+    "valuation_date": "2026-03-16",
+    "index": "USD-SOFR",
+    "interpolation": "monotone_convex",
+    "quotes": [{"type": "swap", "tenor": "2Y", "rate": 0.04}],
+}
+_SWAPTION = {
+    "type": "swaption",
+    "side": "payer",
+    "index": "USD-SOFR",
+    "expiry": "1Y",
+    "tenor": "2Y",
+}
+_CAP = {"type": "cap", "index": "USD-SOFR", "start": "2026-03-16", "tenor": "2Y", "strike": 0.04}
+_FACTOR = {"volatility": 0.01, "mean_reversion": 0.1}
+
+
+def _parsed(kind: type, **body: Any) -> Any:
+    return parse(kind, to_json({"curve": _CURVE, **body}))[0]
+
+
+def warm_up(curves: Curves, models: Models) -> None:
+    """Uses no store, so it works while Redis is away."""
+    calendars = get_args(get_args(CalendarName)[0])
+    book = [_CAP, *(_SWAPTION | {"calendar": name} for name in calendars)]
+    for factors in ([_FACTOR], [_FACTOR, _FACTOR]):
+        model = {"type": "gaussian_hjm", "factors": factors}
+        priced(curves, models, _parsed(PriceRequest, model=model, instruments=book))
+
+    quote = {"instrument": _SWAPTION, "volatility": 0.01, "volatility_type": "normal"}
+    fit = _parsed(CalibrationRequest, model={"type": "ho_lee"}, quotes=[quote])
+    calibrate(
+        Parameters(fit.model, []), fit.quotes, fit.objective, resolve_market(curves, fit).market
+    )

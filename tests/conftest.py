@@ -1,0 +1,39 @@
+import pytest
+from fastapi.testclient import TestClient
+from hypothesis import HealthCheck, settings
+
+from app.api.factory import create_app
+from app.services.embedded import embedded_redis
+from app.services.service import Service
+from app.services.store import connect
+from app.settings import Settings
+from tests.support.api import Api
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def redis_client(tmp_path_factory):
+    with embedded_redis(tmp_path_factory.mktemp("redis")) as url, connect(url) as client:
+        yield client
+
+
+@pytest.fixture(scope="session")
+def http(redis_client):
+    with TestClient(create_app(Service(redis_client), Settings(redis_url=None))) as client:
+        yield client
+
+
+@pytest.fixture
+def api(http, redis_client):
+    """The service over HTTP, with an empty store."""
+    redis_client.flushall()
+    return Api(http)

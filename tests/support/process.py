@@ -1,0 +1,55 @@
+"""The real command as a process on loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import httpx
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until_ready(url, process=None, seconds=240):
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline and (process is None or process.poll() is None):
+        try:
+            if httpx.get(f"{url}/readyz", trust_env=False).status_code == 200:
+                return
+        except httpx.TransportError:
+            pass
+        time.sleep(0.1)
+    raise RuntimeError(f"The service at {url} did not become ready.")
+
+
+def serve_command(port, data_dir):
+    return [sys.executable, "-m", "app", "serve", "--port", str(port), "--data-dir", str(data_dir)]
+
+
+def environment(**settings):
+    """This process's environment, with no Ratesmith settings but the given ones."""
+    kept = {name: value for name, value in os.environ.items() if not name.startswith("RATESMITH_")}
+    return kept | settings
+
+
+@contextmanager
+def running_service(data_dir, **settings):
+    """Yields the process and a client for it."""
+    port = free_port()
+    url = f"http://127.0.0.1:{port}"
+    command, quiet = serve_command(port, data_dir), subprocess.DEVNULL
+    with subprocess.Popen(
+        command, env=environment(**settings), stdout=quiet, stderr=quiet
+    ) as process:
+        try:
+            wait_until_ready(url, process)
+            with httpx.Client(base_url=url, timeout=120, trust_env=False) as client:
+                yield process, client
+        finally:
+            process.terminate()
