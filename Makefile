@@ -4,7 +4,7 @@ DATA_DIR ?= ratesmith-data
 BIN := .venv/bin
 LOCK := uv pip compile --universal --python-version 3.11 --no-header --no-annotate --quiet
 
-.PHONY: run test bench openapi lock
+.PHONY: run test bench docs openapi lock
 
 run: .venv/run.stamp
 	$(BIN)/ratesmith serve --port $(PORT) --data-dir $(DATA_DIR)
@@ -21,6 +21,9 @@ bench: .venv/dev.stamp
 
 openapi: .venv/run.stamp
 	$(BIN)/python -m app.api.specification > openapi/openapi.json
+
+docs: .venv/run.stamp
+	$(BIN)/python -m app.core.capabilities > docs/capabilities.md
 
 # Needs uv. Add UPGRADE=--upgrade to move to newer versions.
 lock:

@@ -7,12 +7,14 @@ from fastapi import APIRouter, Path, Query, Request, Response
 
 from app.api.documentation import documented
 from app.api.exchange import answer, serve, service_of
+from app.core.capabilities import capabilities
 from app.schemas import answers
 from app.schemas.calibration import CalibrationRequest
 from app.schemas.curves import Curve
 from app.schemas.models import Model
-from app.schemas.requests import PriceRequest, RatesRequest
+from app.schemas.requests import DescriptionRequest, PriceRequest, RatesRequest
 from app.services.calibrations import calibrated
+from app.services.descriptions import described
 from app.services.prices import priced
 
 router = APIRouter(generate_unique_id_function=lambda route: route.name)
@@ -38,6 +40,23 @@ async def calibrate(request: Request) -> Response:
     return await serve(
         request, CalibrationRequest, partial(calibrated, service.curves, service.models)
     )
+
+
+@router.post(
+    "/v1/model-descriptions", **documented("models", answers.DescriptionAnswer, DescriptionRequest)
+)
+async def describe_model(request: Request) -> Response:
+    """A model's yield volatilities and correlations, and its short rate, over a grid of times."""
+    service = service_of(request)
+    return await serve(
+        request, DescriptionRequest, partial(described, service.curves, service.models)
+    )
+
+
+@router.get("/v1/capabilities", **documented("pricing", answers.Capabilities))
+def list_capabilities() -> Response:
+    """Which instrument prices under which model by which method."""
+    return answer(capabilities())
 
 
 @router.post("/v1/curves", **documented("curves", answers.CurveAnswer, Curve, 201))

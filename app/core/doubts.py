@@ -7,7 +7,7 @@ import numpy as np
 from app.core.claims.positions import Position
 from app.core.dates.timelines import YearTimeline
 from app.schemas.base import Terms
-from app.schemas.instruments import Trade
+from app.schemas.instruments.base import Trade
 
 _NEED_DATES = (
     "calendar",

@@ -1,6 +1,7 @@
 """How array code reports the few trades of a batch that it cannot handle."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -38,6 +39,18 @@ def refuse(
         code,
         {int(trade): describe(int(row)) for trade, row in zip(trades, found[first], strict=True)},
     )
+
+
+@contextmanager
+def rows_of(owner: Ints) -> Iterator[None]:
+    """Around code that takes each row for a trade, to lay its faults on the rows' owners."""
+    try:
+        yield
+    except UnpriceableError as error:
+        details = reversed(error.details(len(owner)).items())
+        raise UnpriceableError(
+            error.code, {int(owner[row]): text for row, text in details}
+        ) from None
 
 
 def refuse_not_finite(values: Floats, owner: Ints | None = None) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from app.core.arrays import Floats, floats, sum_by
 from app.core.batches import Fault, run_batches
+from app.core.claims.claims import owners
 from app.core.claims.market import Market
 from app.core.claims.positions import FromPrice, Position
 from app.core.claims.statements import cash_flows
@@ -16,9 +17,11 @@ from app.core.doubts import doubts
 from app.core.faults import refuse_not_finite
 from app.core.instruments.resolvers import resolve
 from app.core.methods import closed_form
-from app.core.models.gaussian import Gaussian
+from app.core.methods.choice import approximation_of, choose
+from app.core.models.building import Engine
 from app.schemas.answers import Measures, Remark, Result, Total
-from app.schemas.instruments import Trade
+from app.schemas.instruments.base import Trade
+from app.schemas.methods import AUTO, Method
 
 
 @dataclass(frozen=True)
@@ -29,12 +32,16 @@ class PricedBook:
 
 
 def price_claims(
-    position: Position, model: Gaussian | None, count: int
+    position: Position, model: Engine | None, count: int, method: Method = AUTO
 ) -> tuple[Floats, list[Floats]]:
     """The price of each trade's claims per unit of notional, and of each claim's rows."""
-    priced = [closed_form.price(claim, model) for claim in position.claims]
-    price = sum((sum_by(owner, values, count) for owner, values in priced), np.zeros(count))
-    return price, [values for _, values in priced]
+    choose(position.claims, model, method)
+    rows = [closed_form.price(claim, model, approximation_of(method)) for claim in position.claims]
+    by_claim = (
+        sum_by(owners(c, count), values, count)
+        for c, values in zip(position.claims, rows, strict=True)
+    )
+    return sum(by_claim, np.zeros(count)), rows
 
 
 def _measures(position: Position, price: Floats) -> list[Measures]:
@@ -47,17 +54,28 @@ def _measures(position: Position, price: Floats) -> list[Measures]:
 
 
 def price_book(
-    trades: Sequence[Trade], market: Market, model: Gaussian | None, *, list_flows: bool = False
+    trades: Sequence[Trade],
+    market: Market,
+    model: Engine | None,
+    method: Method = AUTO,
+    *,
+    list_flows: bool = False,
 ) -> PricedBook:
     def price_batch(batch: Sequence[Trade]) -> tuple[list[Result], dict[int, str]]:
         position = resolve(batch, market)
-        price, row_values = price_claims(position, model, len(batch))
+        price, row_values = price_claims(position, model, len(batch), method)
         notionals = floats(trade.notional for trade in batch)
-        values = notionals * price + 0.0  # The sum turns -0.0 into 0.0.
+        values = notionals * position.value.of(price) + 0.0  # The sum turns -0.0 into 0.0.
         refuse_not_finite(values * len(trades))
         results: list[Result] = [
             {"value": value, "method": "closed_form"} for value in values.tolist()
         ]
+        approximation = approximation_of(method)
+        if approximation != "none" and any(
+            closed_form.is_approximated(claim, approximation) for claim in position.claims
+        ):
+            for result in results:
+                result["approximation"] = approximation
         if position.measures:
             for result, measures in zip(results, _measures(position, price), strict=True):
                 result["measures"] = measures

@@ -21,6 +21,7 @@ FaultCode = Literal[
     "missing_curve",
     "missing_fixing",
     "missing_model",
+    "unsupported",
     "not_computable",
 ]
 FlowKind = Literal["fixed", "floating", "coupon", "principal", "caplet", "floorlet"]
@@ -88,7 +89,15 @@ class Measures(Answer, total=False):
     par_rate: float
     """Fixed rate at which the swap is worth zero, spread included, as a decimal."""
     forward_rate: float
-    """Forward rate of the period, as a decimal."""
+    """A period's forward rate, or a yield's mean under its delivery bond, as a decimal."""
+    forward_price: float
+    """Forward price per 100 of face, clean or dirty as the strike is."""
+    futures_price: float
+    """A bond's futures price per 100, clean or dirty as the strike is; or 100 less a rate in %."""
+    futures_rate: float
+    """A rate's or a yield's mean under the cash account, as a decimal."""
+    convexity_adjustment: float
+    """The futures rate less the forward rate, as a decimal."""
 
 
 class CashFlow(Answer):
@@ -119,11 +128,11 @@ class CashFlow(Answer):
     notional: float
     """Notional of the period, in currency units. Negative is paid by the holder."""
     amount: float
-    """The payment at that rate, in currency units. Negative is paid by the holder."""
+    """The payment expected, with any option on it, in currency units. Negative is paid."""
     discount_factor: float
     """Worth today of one unit on the payment date."""
     present_value: float
-    """Worth today in currency units, with any option on this period."""
+    """The amount times the discount factor, in currency units."""
 
 
 class Result(Answer, total=False):
@@ -135,6 +144,8 @@ class Result(Answer, total=False):
     """Present value of the whole position, in currency units."""
     method: Literal["closed_form"]
     """The type of the method that gave the value."""
+    approximation: Literal["averaged_volatility", "stochastic_duration"]
+    """Present if the value is not exact, because this shortcut was asked for."""
     measures: Measures
     """Other figures that apply to the instrument."""
     cash_flows: list[CashFlow]
@@ -279,6 +290,52 @@ class CalibrationAnswer(Warned):
     """Whether the answer came from the store."""
     ids: Ids
     """The curves that it was fitted on."""
+
+
+class ModelPoint(Answer):
+    """A model at one time. Means and variances are under the cash account's measure."""
+
+    time: float
+    """Years on the model clock."""
+    date: NotRequired[date]
+    """The same as a date, when it falls on one."""
+    yield_volatility: float
+    """Today's normal volatility of the continuous zero yield to then, as a decimal."""
+    short_rate_mean: NotRequired[float]
+    """Mean of the short rate then, as a decimal. Needs a curve."""
+    short_rate_variance: float
+    """Variance of the short rate then, as a decimal squared."""
+    fitted_drift: NotRequired[float]
+    """For one Gaussian factor, theta in dr = (theta - k r) dt + sigma dW, per year."""
+
+
+class DescriptionAnswer(Warned):
+    """A model over a grid of times."""
+
+    points: list[ModelPoint]
+    """One for each time, in the request's order."""
+    correlation: list[list[float]]
+    """Between today's moves of the zero yields to those times. A yield that is still has 0."""
+    ids: Ids
+    """What was described."""
+
+
+class Capability(Answer):
+    """How one kind of instrument can be priced."""
+
+    instrument: str
+    """Its `type`."""
+    variant: NotRequired[str]
+    """The terms that set this entry apart from the plain instrument's."""
+    methods: dict[str, list[str]]
+    """By model type, the methods that work; `auto` takes the first. "none" is with no model."""
+
+
+class Capabilities(Answer):
+    """Which instrument prices under which model by which method."""
+
+    instruments: list[Capability]
+    """A `gaussian_hjm` model with one factor can do all that `hull_white` can."""
 
 
 class Summary(Answer):

@@ -6,7 +6,9 @@ from pydantic import Field, ValidationInfo, model_validator
 from typing_extensions import TypeAliasType
 
 from app.schemas.base import AnyCase, Terms, doubt, refusal
-from app.schemas.instruments import BondOption, Cap, Floor, Swaption
+from app.schemas.instruments.bonds import BondOption
+from app.schemas.instruments.periods import Cap, Floor
+from app.schemas.instruments.swaps import Swaption
 from app.schemas.models import Speed, Volatility
 from app.schemas.requests import MarketRequest
 from app.schemas.stored import Nameable

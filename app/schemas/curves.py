@@ -7,6 +7,7 @@ from typing_extensions import TypeAliasType
 
 from app.schemas.base import AnyCase, Terms, doubt, refusal
 from app.schemas.conventions import Compounding, Frequency, Holidays, IndexName
+from app.schemas.models import Model
 from app.schemas.quotes import Quote
 from app.schemas.stored import Nameable, Stored
 from app.schemas.times import Date, When
@@ -123,10 +124,28 @@ class QuotedCurve(CurveTerms):
     """The quotes, in any order. They take their conventions from `index`."""
     discount_curve: "Curve | None" = None
     """Discounts the quoted swaps. Default: the curve itself, or for a forecast curve `curve`."""
+    convexity_model: Model | None = None
+    """A Gaussian model for the convexity of the futures that have no `convexity_adjustment`."""
+    fixings: dict[Date, Rate] | None = None
+    """Past rates of an overnight index, for a future that is part-way through its period."""
+
+
+class ModelCurve(CurveTerms):
+    """The curve that an equilibrium model implies."""
+
+    type: Literal["model"]
+    model: Model
+    """A `vasicek`, `cir` or `stochastic_mean` model, given or stored."""
 
 
 CurveDefinition = (
-    FlatCurve | DiscountFactorCurve | ZeroRateCurve | ForwardRateCurve | ParYieldCurve | QuotedCurve
+    FlatCurve
+    | DiscountFactorCurve
+    | ZeroRateCurve
+    | ForwardRateCurve
+    | ParYieldCurve
+    | QuotedCurve
+    | ModelCurve
 )
 Curve = TypeAliasType("Curve", Annotated[CurveDefinition | Stored, Field(discriminator="type")])
 QuotedCurve.model_rebuild()

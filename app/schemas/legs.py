@@ -38,15 +38,23 @@ class PeriodTerms(FloatingConventions):
     """One floating period."""
 
     start: When
-    """First day of the period. With an index, a length such as "3M" counts from spot."""
+    """First day of the period. With an index, a length such as "3M" counts from spot.
+
+    An IMM code such as "H27" is that month's third Wednesday.
+    """
     end: When | None = None
     """Last day of the period. With an index, a length counts from spot."""
     tenor: Tenor | None = None
-    """Length of the period, in place of `end`."""
+    """Length of the period, in place of `end`.
+
+    With neither, a term index's own tenor, or on an overnight index the next quarterly IMM date.
+    """
 
     @model_validator(mode="after")
     def _one_end(self) -> Self:
-        check_one_end("end", self.end, self.tenor)
+        # A quote has no index of its own, and may take its tenor from the curve's.
+        if self.end is not None or getattr(self, "index", "the curve's") is None:
+            check_one_end("end", self.end, self.tenor)
         return self
 
 

@@ -10,7 +10,7 @@ from typing_extensions import TypeAliasType
 from app.schemas.base import AnyCase, Terms, refusal
 from app.schemas.stored import Nameable, Stored
 from app.schemas.times import MAX_YEARS
-from app.schemas.units import Correlation, NormalVolatility
+from app.schemas.units import Correlation, NormalVolatility, Rate, RootVolatility
 
 MAX_FACTORS = 5
 MAX_PIECES = 200
@@ -48,6 +48,13 @@ class PiecewiseVolatility(Piecewise):
     """One more than `times`: the first holds from today, and the last for ever."""
 
 
+class PiecewiseSpeed(Piecewise):
+    """A mean reversion that is constant between given times."""
+
+    values: list[Speed]
+    """One more than `times`: the first holds from today, and the last for ever."""
+
+
 def _number_or_object(value: object) -> str:
     return "piecewise" if isinstance(value, dict | Piecewise) else "number"
 
@@ -56,6 +63,11 @@ Volatility = Annotated[
     Annotated[NormalVolatility, Tag("number")] | Annotated[PiecewiseVolatility, Tag("piecewise")],
     Discriminator(_number_or_object),
 ]
+MeanReversion = Annotated[
+    Annotated[Speed, Tag("number")] | Annotated[PiecewiseSpeed, Tag("piecewise")],
+    Discriminator(_number_or_object),
+]
+PriceOfRisk = Annotated[float, Field(ge=-100, le=100)]
 
 
 class Factor(Terms):
@@ -63,7 +75,7 @@ class Factor(Terms):
 
     volatility: Volatility
     """Normal volatility of the short end, as a decimal: 90 basis points a year is 0.009."""
-    mean_reversion: Speed
+    mean_reversion: MeanReversion
     """Speed per year at which a move dies away along the curve. Zero or negative is allowed."""
 
 
@@ -111,5 +123,63 @@ class GaussianHjm(Nameable):
         return self
 
 
-ModelDefinition = HoLee | HullWhite | GaussianHjm
+class Equilibrium(Nameable):
+    """A model with a curve of its own. Given another curve, it is shifted to fit that."""
+
+    short_rate: Rate
+    """The short rate today, as a decimal."""
+    mean_reversion: Speed
+    """Speed per year at which the short rate returns to its mean."""
+    long_run_mean: Rate
+    """The level to which the short rate tends in the real world, as a decimal."""
+    market_price_of_risk: PriceOfRisk = 0.0
+    """Lowers the short rate's drift by this times its volatility (CIR: times volatility x rate)."""
+
+
+class Vasicek(Equilibrium):
+    """dr = a (b - r) dt + sigma dW."""
+
+    type: Literal["vasicek"]
+    volatility: Volatility
+    """Normal volatility of the short rate, as a decimal."""
+
+
+class StochasticMean(Equilibrium):
+    """dr = a (q - r) dt + sigma dW1 and dq = m (b - q) dt + sigma_q dW2, independently."""
+
+    type: Literal["stochastic_mean"]
+    volatility: Volatility
+    """Normal volatility of the short rate, as a decimal."""
+    mean_level: Rate
+    """The level q to which the short rate is drawn today, as a decimal."""
+    mean_level_reversion: Speed
+    """Speed m per year at which that level returns to `long_run_mean`."""
+    mean_level_volatility: Volatility
+    """Normal volatility of that level, as a decimal."""
+    mean_level_price_of_risk: PriceOfRisk = 0.0
+    """Lowers that level's drift by this times its volatility."""
+
+
+class Cir(Equilibrium):
+    """dr = a (b - r) dt + sigma sqrt(r) dW. The rate may reach zero."""
+
+    type: Literal["cir"]
+    volatility: RootVolatility
+    """The sigma that multiplies the root of the short rate, typically 0.03 to 0.2."""
+
+    @model_validator(mode="after")
+    def _not_negative(self) -> Self:
+        for name in ("short_rate", "long_run_mean", "mean_reversion"):
+            if (value := getattr(self, name)) < 0:
+                raise refusal(
+                    f"CIR needs a `{name}` of zero or more, not {value:g}. For negative rates, "
+                    "give a `curve`, to which the model is shifted.",
+                    name,
+                )
+        return self
+
+
+EquilibriumModel = Vasicek | Cir | StochasticMean
+GaussianModel = HoLee | HullWhite | GaussianHjm | Vasicek | StochasticMean
+ModelDefinition = GaussianModel | Cir
 Model = TypeAliasType("Model", Annotated[ModelDefinition | Stored, Field(discriminator="type")])

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, ValidationInfo, model_validator
+from pydantic import Field, model_validator
 from typing_extensions import TypeAliasType
 
-from app.schemas.base import Terms, doubt
+from app.schemas.base import Terms
 from app.schemas.legs import BondTerms, PeriodTerms, SpanTerms, SwapTerms, check_one_end
 from app.schemas.times import Point, Tenor, When, shown
-from app.schemas.units import Price, Rate
+from app.schemas.units import FuturesPrice, Price, Rate
 
 
 class DepositQuote(SpanTerms):
@@ -40,16 +40,13 @@ class FutureQuote(PeriodTerms):
     """A rate future."""
 
     type: Literal["future"]
-    price: Annotated[float, Field(gt=0, lt=200)]
+    price: FuturesPrice
     """100 less the rate in percent."""
     convexity_adjustment: Rate | None = None
-    """The futures rate less the forward rate, as a decimal. Default: none."""
+    """The futures rate less the forward rate, as a decimal.
 
-    @model_validator(mode="after")
-    def _plausible(self, info: ValidationInfo) -> Self:
-        if abs(self.price - 100) > 25:
-            doubt(info, f"A price of {self.price:g} is a rate of {100 - self.price:g}%.", "price")
-        return self
+    Default: from the curve's `convexity_model`, else none.
+    """
 
 
 class ZeroRateQuote(Terms):
@@ -90,6 +87,8 @@ def label(quote: Quote, show: Callable[[Point], str] = shown) -> str:
     """A short name for a quote, such as "swap 10Y" or "fra 3M to 9M"."""
     start = None if isinstance(quote, BondQuote | ZeroRateQuote) else quote.start
     end = quote.end if isinstance(quote, PeriodTerms) else quote.maturity
+    if start is not None and end is None and quote.tenor is None:
+        return f"{quote.type} {show(start)}"
     span = show(quote.tenor or 0.0) if end is None else show(end)
     if start is not None:
         span = f"{show(start)} {'for' if end is None else 'to'} {span}"

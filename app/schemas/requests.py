@@ -8,20 +8,24 @@ from app.schemas.base import Terms
 from app.schemas.conventions import Compounding, Frequency, Holidays, IndexName
 from app.schemas.curves import Curve
 from app.schemas.instruments import Instrument
-from app.schemas.methods import Auto, Method
+from app.schemas.methods import AUTO, Method
 from app.schemas.models import Model
 from app.schemas.times import Date, Tenor, When
 from app.schemas.units import Rate
 
 MAX_TRADES = 100_000
 MAX_TIMES = 50_000
+MAX_GRID = 1_000
 
 
 class MarketRequest(Terms):
     """The market in which trades are priced. It is in one currency."""
 
-    curve: Curve
-    """Discounts every flow, and forecasts its own index, or any index if it names none."""
+    curve: Curve | None = None
+    """Discounts every flow, and forecasts its own index, or any index if it names none.
+
+    Required unless the model has a curve of its own.
+    """
     forecast_curves: dict[IndexName, Curve] | None = None
     """Curves for other indexes. One given as quotes is bootstrapped against `curve`."""
     fixings: dict[IndexName, dict[Date, Rate]] | None = None
@@ -35,12 +39,23 @@ class PriceRequest(MarketRequest):
 
     model: Model | None = None
     """Needed for options."""
-    method: Method = Auto(type="auto")
+    method: Method = AUTO
     """How to compute the prices."""
     instruments: Annotated[list[Instrument], Field(max_length=MAX_TRADES)]
     """The trades."""
     cash_flows: bool = False
     """Whether each result lists its resolved cash flows."""
+
+
+class DescriptionRequest(Terms):
+    """A model to describe over a grid of times."""
+
+    model: Model
+    """The model."""
+    curve: Curve | None = None
+    """The curve that it is fitted to. Needed for the mean and the drift, unless it has its own."""
+    times: Annotated[list[When], Field(min_length=1, max_length=MAX_GRID)]
+    """Maturities of the yields, and horizons of the short rate."""
 
 
 class RatesRequest(Terms):

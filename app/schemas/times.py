@@ -18,6 +18,12 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _PERIOD = re.compile(
     r"(-?)(?=\d)(?:(\d{1,5})Y)?(?:(\d{1,5})M)?(?:(\d{1,5})W)?(?:(\d{1,5})D)?", re.ASCII | re.I
 )
+_IMM_MONTHS = "FGHJKMNQUVXZ"
+_IMM_CODE = re.compile(rf"([{_IMM_MONTHS}])(\d\d)", re.ASCII | re.I)
+
+
+def third_wednesday(year: int, month: int) -> date:
+    return date(year, month, 15 + (2 - date(year, month, 15).weekday()) % 7)
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +66,8 @@ def _read_text(text: str) -> date | Period:
         if not FIRST_DATE <= day <= LAST_DATE:
             raise refusal(f"{text} is outside the dates supported, {FIRST_DATE} to {LAST_DATE}.")
         return day
+    if match := _IMM_CODE.fullmatch(text):
+        return third_wednesday(2000 + int(match[2]), _IMM_MONTHS.index(match[1].upper()) + 1)
     if match := _PERIOD.fullmatch(text):
         sign = -1 if match[1] else 1
         years, months, weeks, days = (sign * int(part or 0) for part in match.groups()[1:])
@@ -69,7 +77,7 @@ def _read_text(text: str) -> date | Period:
         return period
     raise refusal(
         f"'{text[:40]}' is not a time. Write an ISO date such as '2026-03-16', a length such as "
-        "'18M', '1Y6M' or '2W', or a number of years without quotation marks."
+        "'18M', '1Y6M' or '2W', an IMM code such as 'H27', or an unquoted number of years."
     )
 
 

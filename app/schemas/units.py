@@ -45,6 +45,10 @@ def check_lognormal_volatility(value: float, info: ValidationInfo, field: str = 
     return check_decimal(value, info, "log-normal volatility", 2.0, limit=5.0, field=field)
 
 
+def _root_volatility(value: float, info: ValidationInfo) -> float:
+    return check_decimal(value, info, "CIR volatility", 0.6, limit=2.0)
+
+
 def _rate(value: float, info: ValidationInfo) -> float:
     return value if abs(value) <= _HIGH_RATE else check_decimal(value, info, "rate", _HIGH_RATE)
 
@@ -52,6 +56,12 @@ def _rate(value: float, info: ValidationInfo) -> float:
 def _price(value: float, info: ValidationInfo) -> float:
     if 0 < value < _LOW_PRICE:
         doubt(info, f"Prices are per 100 of face; {value:.12g} may mean {value * 100:.12g}.")
+    return value
+
+
+def _futures_price(value: float, info: ValidationInfo) -> float:
+    if abs(value - 100) > 100 * _HIGH_RATE:
+        doubt(info, f"A futures price of {value:g} is read as a rate of {100 - value:g}%.")
     return value
 
 
@@ -65,6 +75,15 @@ NormalVolatility = Annotated[
     Field(ge=0, json_schema_extra={"exclusiveMaximum": 1}),
     AfterValidator(check_normal_volatility),
 ]
+LognormalVolatility = Annotated[
+    float,
+    Field(ge=0, json_schema_extra={"exclusiveMaximum": 5}),
+    AfterValidator(check_lognormal_volatility),
+]
+RootVolatility = Annotated[
+    float, Field(ge=0, json_schema_extra={"exclusiveMaximum": 2}), AfterValidator(_root_volatility)
+]
+FuturesPrice = Annotated[float, Field(gt=0, lt=200), AfterValidator(_futures_price)]
 Price = Annotated[float, Field(ge=0, le=1e6), AfterValidator(_price)]
 Amount = Annotated[float, Field(ge=-1e18, le=1e18)]
 Correlation = Annotated[float, Field(ge=-1, le=1)]

@@ -1,6 +1,6 @@
 """Building, storing and reading curves."""
 
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 from app.core.curves.building import build
@@ -9,10 +9,11 @@ from app.errors import InvalidRequestError, within
 from app.schemas.answers import CurveAnswer, RatesAnswer
 from app.schemas.conventions import Holidays
 from app.schemas.curves import Curve, CurveDefinition, QuotedCurve
-from app.schemas.requests import RatesRequest
+from app.schemas.requests import MarketRequest, RatesRequest
 from app.schemas.stored import Stored
 from app.services.identity import content_id
 from app.services.memo import Memo
+from app.services.models import Models
 from app.services.snapshots import Snapshot, whole_content
 from app.services.store import Store
 
@@ -25,14 +26,18 @@ def joined_holidays(*sources: Holidays | None) -> Holidays:
     return joined
 
 
-def settled(
-    curve: CurveDefinition, holidays: Holidays | None, today: date | None
-) -> CurveDefinition:
-    """The curve with more holidays, and with a valuation date if it has none."""
-    holidays = joined_holidays(curve.holidays, holidays) or None
-    return curve.model_copy(
-        update={"valuation_date": curve.valuation_date or today, "holidays": holidays}
-    )
+def _fixings_needed(
+    curve: QuotedCurve, today: date | None, request: MarketRequest | None
+) -> dict[date, float]:
+    """Only those that a running future uses, so that other fixings leave the curve's id alone."""
+    starts = [q.start for q in curve.quotes if q.type == "future" and isinstance(q.start, date)]
+    if not (starts and today):
+        return {}
+    shared = (request and request.fixings) or {}
+    fixings = {**shared.get(curve.index or "", {}), **(curve.fixings or {})}
+    # A period that starts on a holiday takes the fixing before it.
+    first = min(starts) - timedelta(10) if min(starts) <= today else today
+    return {day: rate for day, rate in fixings.items() if first <= day < today}
 
 
 def check_same_market(curve: CurveDefinition, discount: CurveDefinition) -> None:
@@ -49,15 +54,32 @@ def check_same_market(curve: CurveDefinition, discount: CurveDefinition) -> None
 
 
 class Curves:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, models: Models) -> None:
         self.store = store
+        self._models = models
         self._built = Memo[Snapshot](256)
         self._loaded = Memo[Snapshot](256)
 
+    def settled(
+        self, curve: CurveDefinition, request: MarketRequest | None, today: date | None
+    ) -> CurveDefinition:
+        """The curve with all that it takes from around it, so that its content says it all."""
+        today = curve.valuation_date or today
+        holidays = joined_holidays(curve.holidays, request.holidays if request else None)
+        update: dict[str, Any] = {"valuation_date": today, "holidays": holidays or None}
+        if isinstance(curve, QuotedCurve):
+            update["fixings"] = _fixings_needed(curve, today, request) or None
+        for field in ("model", "convexity_model"):
+            if model := getattr(curve, field, None):
+                update[field] = self._models.known(model).definition.model_copy(
+                    update={"name": None}
+                )
+        return curve.model_copy(update=update)
+
     def snapshot(
-        self, curve: Curve, holidays: Holidays | None = None, today: date | None = None
+        self, curve: Curve, request: MarketRequest | None = None, today: date | None = None
     ) -> Snapshot:
-        """A stored curve as it is, or a given one built, with more holidays and a default day."""
+        """A stored curve as it is, or a given one built, with `today` as its default day."""
         if isinstance(curve, Stored):
             id_ = self.store.find(curve.id)
             return self._loaded.get(id_, lambda: self._load(id_)[0])
@@ -68,9 +90,9 @@ class Curves:
                 if isinstance(inner, QuotedCurve) and inner.discount_curve:
                     detail = "A discount curve discounts itself. Remove its `discount_curve`."
                     raise InvalidRequestError(("/discount_curve", detail))
-                discount = self.snapshot(inner, holidays, today)
+                discount = self.snapshot(inner, request, today)
             today = today or discount.definition.valuation_date
-        return self.built(settled(curve, holidays, today), discount)
+        return self.built(self.settled(curve, request, today), discount)
 
     def built(self, definition: CurveDefinition, discount: Snapshot | None) -> Snapshot:
         id_ = content_id("curve", whole_content(definition, discount))

@@ -7,10 +7,11 @@ from app.core.curves.reports import curve_doubts
 from app.core.legs.setting import Setting
 from app.errors import InvalidRequestError, within
 from app.schemas.answers import Ids, Remark
-from app.schemas.curves import Curve, QuotedCurve
+from app.schemas.curves import Curve, ModelCurve, QuotedCurve
+from app.schemas.models import EquilibriumModel, ModelDefinition
 from app.schemas.requests import MarketRequest
 from app.schemas.stored import Stored
-from app.services.curves import Curves, check_same_market, joined_holidays, settled
+from app.services.curves import Curves, check_same_market, joined_holidays
 from app.services.identity import content_id, content_of
 from app.services.snapshots import Snapshot
 
@@ -29,10 +30,10 @@ def _forecast(
     today = discount.definition.valuation_date
     if isinstance(curve, QuotedCurve) and curve.discount_curve is None:
         # It never stands alone, so it is built against the discount curve only.
-        definition = settled(curve, request.holidays, today)
+        definition = curves.settled(curve, request, today)
         id_, snapshot = content_id("curve", content_of(definition)), None
     else:
-        snapshot = curves.snapshot(curve, request.holidays, today)
+        snapshot = curves.snapshot(curve, request, today)
         id_, definition = snapshot.id, snapshot.definition
     if definition.index not in (None, index):
         detail = f"This curve is for {definition.index}, but is given as the curve for {index}."
@@ -40,13 +41,26 @@ def _forecast(
     definition = definition.model_copy(update={"index": index})
     check_same_market(definition, discount.definition)
     if snapshot is None or (definition.type == "quotes" and snapshot.discount is None):
-        snapshot = curves.built(settled(definition, None, today), discount)
+        snapshot = curves.built(curves.settled(definition, None, today), discount)
     return id_, snapshot
 
 
-def resolve_market(curves: Curves, request: MarketRequest) -> ResolvedMarket:
+def curve_for(curve: Curve | None, model: ModelDefinition | None) -> Curve | None:
+    """The curve given, or else the model's own."""
+    if curve is None and isinstance(model, EquilibriumModel):
+        return ModelCurve(type="model", model=model)
+    return curve
+
+
+def resolve_market(
+    curves: Curves, request: MarketRequest, model: ModelDefinition | None = None
+) -> ResolvedMarket:
+    given = curve_for(request.curve, model)
+    if given is None:
+        detail = "`curve` is required, unless the model is vasicek, cir or stochastic_mean."
+        raise InvalidRequestError(("/curve", detail))
     with within("/curve"):
-        discount = curves.snapshot(request.curve, request.holidays)
+        discount = curves.snapshot(given, request)
     ids: Ids = {"curve": discount.id}
     warnings = curve_doubts(discount.definition, discount.pillars, "/curve")
 

@@ -6,8 +6,7 @@ from typing import Any, cast
 
 from pydantic_core import to_json
 
-from app.core.models.building import build_model
-from app.core.models.gaussian import Gaussian
+from app.core.models.building import Engine, build_model
 from app.schemas.answers import ModelAnswer
 from app.schemas.models import Model, ModelDefinition
 from app.schemas.parsing import adapter
@@ -23,7 +22,7 @@ class KnownModel:
     definition: ModelDefinition
 
     @cached_property
-    def engine(self) -> Gaussian:
+    def engine(self) -> Engine:
         return build_model(self.definition)
 
 

@@ -9,12 +9,13 @@ from app.services.models import Models
 
 
 def priced(curves: Curves, models: Models, request: PriceRequest) -> PriceAnswer:
-    resolved = resolve_market(curves, request)
     model = models.known(request.model) if request.model else None
+    resolved = resolve_market(curves, request, model.definition if model else None)
     book = price_book(
         request.instruments,
         resolved.market,
         model.engine if model else None,
+        request.method,
         list_flows=request.cash_flows,
     )
     return {

@@ -14,8 +14,8 @@ from app.services.warmup import warm_up
 class Service:
     def __init__(self, client: redis.Redis) -> None:
         self._client = client
-        self.curves = Curves(Store(client, "curve"))
         self.models = Models(Store(client, "model"))
+        self.curves = Curves(Store(client, "curve"), self.models)
         self._warm = threading.Event()
 
     def warm_up(self) -> None:

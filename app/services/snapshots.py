@@ -8,7 +8,7 @@ import numpy as np
 from pydantic_core import to_json
 
 from app.core.curves.building import Pillars, curve_through
-from app.core.curves.curve import DiscountCurve
+from app.core.discounting import DiscountCurve
 from app.schemas.curves import Curve, CurveDefinition
 from app.schemas.parsing import adapter
 from app.services.identity import content_of

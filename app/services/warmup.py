@@ -6,6 +6,11 @@ from pydantic_core import to_json
 
 from app.core.calibration.fitting import calibrate
 from app.core.calibration.parameters import Parameters
+from app.core.capabilities import capabilities
+from app.core.instruments.specimens import MARKET, SPECIMENS
+from app.core.models.building import build_model
+from app.core.models.specimens import SPECIMENS as MODELS
+from app.core.pricing import price_book
 from app.schemas.calibration import CalibrationRequest
 from app.schemas.conventions import CalendarName
 from app.schemas.parsing import parse
@@ -30,7 +35,6 @@ _SWAPTION = {
     "tenor": "2Y",
 }
 _CAP = {"type": "cap", "index": "USD-SOFR", "start": "2026-03-16", "tenor": "2Y", "strike": 0.04}
-_FACTOR = {"volatility": 0.01, "mean_reversion": 0.1}
 
 
 def _parsed(kind: type, **body: Any) -> Any:
@@ -41,9 +45,12 @@ def warm_up(curves: Curves, models: Models) -> None:
     """Uses no store, so it works while Redis is away."""
     calendars = get_args(get_args(CalendarName)[0])
     book = [_CAP, *(_SWAPTION | {"calendar": name} for name in calendars)]
-    for factors in ([_FACTOR], [_FACTOR, _FACTOR]):
-        model = {"type": "gaussian_hjm", "factors": factors}
-        priced(curves, models, _parsed(PriceRequest, model=model, instruments=book))
+    model = {"type": "ho_lee", "volatility": 0.01}
+    priced(curves, models, _parsed(PriceRequest, model=model, instruments=book))
+
+    for specimen in MODELS:
+        price_book([trade for _, trade in SPECIMENS], MARKET, build_model(specimen))
+    capabilities()
 
     quote = {"instrument": _SWAPTION, "volatility": 0.01, "volatility_type": "normal"}
     fit = _parsed(CalibrationRequest, model={"type": "ho_lee"}, quotes=[quote])

@@ -11,7 +11,7 @@ from app.core.claims.market import Market
 from app.core.claims.positions import Position
 from app.core.instruments.resolvers import resolve
 from app.core.methods.quoted import Quoted
-from app.core.models.building import build_model
+from app.core.models.building import Engine, build_model
 from app.core.models.gaussian import Gaussian
 from app.core.pricing import price_claims
 from app.errors import InvalidRequestError
@@ -108,7 +108,7 @@ class Targets:
         if faults:
             raise InvalidRequestError(*faults)
 
-    def model_prices(self, model: Gaussian) -> Floats:
+    def model_prices(self, model: Engine) -> Floats:
         prices = np.empty(len(self.market))
         for batch in self._batches:
             prices[batch.places], _ = price_claims(batch.position, model, len(batch.places))

@@ -1,9 +1,11 @@
 """The claims into which every instrument resolves. All are per unit of notional."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from app.core.arrays import Floats
-from app.core.curves.flows import Flows
+import numpy as np
+
+from app.core.arrays import Floats, Ints
+from app.core.curves.flows import Flows, Ratio
 
 
 @dataclass(frozen=True)
@@ -15,9 +17,10 @@ class Payments:
 
 @dataclass(frozen=True)
 class Caplets:
-    """Each flow is paid only if it turns out positive."""
+    """Each flow is paid only if it turns out positive. If `short`, it is the holder who pays."""
 
     flows: Flows
+    short: bool = False
 
 
 @dataclass(frozen=True)
@@ -28,4 +31,60 @@ class FlowOptions:
     flows: list[Flows]
 
 
-Claim = Payments | Caplets | FlowOptions
+@dataclass(frozen=True)
+class Baskets:
+    """Each row pays `flows.amount` plus its observations: ratios, or their logarithms.
+
+    A ratio that is observed after the payment counts at its futures price then. So a futures price
+    is a basket that is paid today, and a zero yield is a ratio's logarithm over its length.
+    """
+
+    flows: Flows
+    row: Ints
+    """The row of each observation, in order."""
+    observed: Ratio
+    logarithmic: bool = False
+    optional: bool = False
+    """Whether a row is paid only if it turns out positive."""
+    short: bool = False
+
+
+@dataclass(frozen=True)
+class AssetOptions:
+    """For each trade, sign x (a log-normal asset - strike) at expiry, if that is positive."""
+
+    expiry: Floats
+    discount: Floats
+    spot: Floats
+    volatility: Floats
+    correlation: Floats
+    strike: Floats
+    sign: Floats
+
+
+@dataclass(frozen=True)
+class Exchanges:
+    """For each trade, one log-normal asset less another, if positive. Rates do not matter."""
+
+    receive: Floats
+    deliver: Floats
+    deviation: Floats
+    """Of the logarithm of their ratio at expiry."""
+
+
+Claim = Payments | Caplets | FlowOptions | Baskets | AssetOptions | Exchanges
+
+
+def owners(claim: Claim, count: int) -> Ints:
+    """The trade to which each of the claim's prices belongs."""
+    return (
+        claim.flows.owner if isinstance(claim, Payments | Caplets | Baskets) else np.arange(count)
+    )
+
+
+def basket_of(flows: Flows, *, optional: bool = False) -> Baskets:
+    """Floating flows, with the convexity of being paid when they are."""
+    assert flows.ratio is not None
+    return Baskets(
+        replace(flows, ratio=None), np.arange(len(flows.pay)), flows.ratio, optional=optional
+    )

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from app.core.arrays import Floats
-from app.core.curves.curve import DiscountCurve
 from app.core.curves.flows import Flows, flows_of
+from app.core.discounting import DiscountCurve
 from app.core.faults import UnpriceableError
 from app.core.legs.leg import Leg
 from app.core.legs.setting import Setting

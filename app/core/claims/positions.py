@@ -37,8 +37,12 @@ class RateOptions:
 class Position:
     timeline: Timeline
     claims: Sequence[Claim]
-    statement: Sequence[Leg]
-    """The cash flows to list. For caplets, leg i is the underlying of claim i."""
+    statement: Sequence[Leg] = ()
+    """The cash flows to list."""
     measures: Mapping[str, Floats | FromPrice] = field(default_factory=dict)
     """By their names in the answer. NaN means that one does not apply to a trade."""
     quoted: RateOptions | None = None
+    value: FromPrice = FromPrice()
+    """Per unit of notional."""
+    priced_by: Mapping[int, Sequence[int]] = field(default_factory=dict)
+    """For a listed leg that is not worth its forecast, the claims that price it row by row."""

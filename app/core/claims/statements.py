@@ -3,10 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from app.core.arrays import Floats
-from app.core.claims.claims import Caplets
 from app.core.claims.market import Market
 from app.core.claims.positions import Position
 from app.core.dates.timelines import DateTimeline
@@ -24,10 +21,9 @@ def cash_flows(
         discount = market.curve.discount(leg.pay)
         amount = size * leg.notional * leg.accrual * rate
         worth = amount * discount
-        if leg.kind in ("caplet", "floorlet") and isinstance(
-            claim := position.claims[number], Caplets
-        ):
-            amount, worth = size * np.maximum(claim.flows.forecast, 0), size * row_values[number]
+        if claims := position.priced_by.get(number):
+            worth = size * sum(row_values[claim] for claim in claims)
+            amount = worth / discount
         refuse_not_finite(worth + amount, leg.owner)
 
         times = {"payment": leg.pay}

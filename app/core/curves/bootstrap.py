@@ -6,9 +6,9 @@ Smooth schemes let each pillar move the curve on both sides, so one pillar at a 
 import numpy as np
 
 from app.core.arrays import Floats, rows, sum_by
-from app.core.curves.curve import DiscountCurve
 from app.core.curves.equations import Rows
 from app.core.curves.interpolation import interpolate, is_linear, node_weights
+from app.core.discounting import DiscountCurve
 from app.schemas.curves import Interpolation
 
 _MAX_STEPS = 50

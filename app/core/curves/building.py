@@ -10,21 +10,25 @@ import numpy as np
 from app.core.arrays import INSTANT, Floats, Ints, floats
 from app.core.batches import accepted, run_batches
 from app.core.curves.bootstrap import NoSolutionError, solve
-from app.core.curves.curve import ConstantRate, DiscountCurve, to_log_growth
 from app.core.curves.equations import equations, par_bond
 from app.core.curves.interpolation import interpolate
 from app.core.dates.timelines import clock_times
+from app.core.discounting import ConstantRate, DiscountCurve, to_log_growth
 from app.core.legs.setting import Setting
+from app.core.models.building import gaussian, own_curve
+from app.core.models.gaussian import Gaussian
 from app.errors import InvalidRequestError, within
 from app.schemas.curves import (
     CurveDefinition,
     DiscountFactorCurve,
     FlatCurve,
     ForwardRateCurve,
+    ModelCurve,
     ParYieldCurve,
     QuotedCurve,
     ZeroRateCurve,
 )
+from app.schemas.models import EquilibriumModel, GaussianModel
 from app.schemas.quotes import Quote, label
 from app.schemas.times import Point, shown
 
@@ -43,9 +47,26 @@ class Pillars:
     errors: Floats | None = None
 
 
+def _equilibrium(curve: ModelCurve) -> EquilibriumModel:
+    if not isinstance(curve.model, EquilibriumModel):
+        detail = f"{curve.model.type} has no curve of its own. Use vasicek, cir or stochastic_mean."
+        raise InvalidRequestError(("/model", detail))
+    return curve.model
+
+
+def _convexity_model(curve: QuotedCurve) -> Gaussian | None:
+    model = curve.convexity_model
+    if model is not None and not isinstance(model, GaussianModel):
+        detail = f"Futures' convexity needs a Gaussian model such as hull_white, not {model.type}."
+        raise InvalidRequestError(("/convexity_model", detail))
+    return None if model is None else gaussian(model)
+
+
 def curve_through(definition: CurveDefinition, pillars: Pillars) -> DiscountCurve:
     if isinstance(definition, FlatCurve):
         return ConstantRate(definition.rate, definition.compounding)
+    if isinstance(definition, ModelCurve):
+        return own_curve(_equilibrium(definition))
     return interpolate(definition.interpolation, pillars.times, pillars.log_growth)
 
 
@@ -53,20 +74,23 @@ def build(
     definition: CurveDefinition, discount: DiscountCurve | None = None
 ) -> tuple[CurveDefinition, Pillars]:
     """The definition with its inputs in pillar order, and the pillars."""
-    if isinstance(definition, FlatCurve):
+    if isinstance(definition, ModelCurve):
+        _equilibrium(definition)
+    if isinstance(definition, FlatCurve | ModelCurve):
         return definition, Pillars(np.empty(0), np.empty(0))
     if definition.index and definition.valuation_date is None and definition.type == "quotes":
         detail = f"Quotes on {definition.index} need a `valuation_date`."
         raise InvalidRequestError(("/valuation_date", detail))
 
     field = "quotes" if isinstance(definition, QuotedCurve) else "points"
+    model = _convexity_model(definition) if isinstance(definition, QuotedCurve) else None
     with within(f"/{field}"), np.errstate(all="ignore"):
         if isinstance(definition, QuotedCurve):
-            order, pillars = _bootstrap(definition, definition.quotes, discount)
+            order, pillars = _bootstrap(definition, definition.quotes, discount, model)
         elif isinstance(definition, ParYieldCurve):
             frequency, today = definition.frequency, definition.valuation_date
             bonds = [par_bond(p.maturity, p.value, frequency, today) for p in definition.points]
-            order, pillars = _bootstrap(definition, bonds, None)
+            order, pillars = _bootstrap(definition, bonds)
         else:
             order, pillars = _from_points(definition)
     inputs = getattr(definition, field)
@@ -84,9 +108,16 @@ def _in_order(times: Floats, names: Sequence[str]) -> Ints:
 
 
 def _bootstrap(
-    curve: QuotedCurve | ParYieldCurve, quotes: Sequence[Quote], discount: DiscountCurve | None
+    curve: QuotedCurve | ParYieldCurve,
+    quotes: Sequence[Quote],
+    discount: DiscountCurve | None = None,
+    model: Gaussian | None = None,
 ) -> tuple[Ints, Pillars]:
-    system = equations(quotes, Setting(curve.valuation_date, curve.holidays or {}), curve.index)
+    # Today's own rate is what the curve is for, so only earlier fixings count.
+    today, fixings = curve.valuation_date, getattr(curve, "fixings", None) or {}
+    past = {day: rate for day, rate in fixings.items() if today and day < today}
+    setting = Setting(today, curve.holidays or {}, {curve.index or "": past})
+    system = equations(quotes, setting, curve.index, model)
     order = _in_order(system.pillars, [label(quote) for quote in quotes])
     terms = replace(system.terms, owner=np.argsort(order)[system.terms.owner])
     times = system.pillars[order]

@@ -9,14 +9,15 @@ import numpy as np
 
 from app.core.arrays import INSTANT, Bools, Floats, Ints, floats
 from app.core.batches import accepted, run_batches
-from app.core.dates.schedules import single_periods
 from app.core.dates.timelines import clock_times
 from app.core.faults import refuse
 from app.core.legs.bonds import Bonds
-from app.core.legs.floating import forecast_leg
+from app.core.legs.floating import forecast_leg, with_rates
 from app.core.legs.leg import Leg, Projection, fixed_leg, principal_leg
+from app.core.legs.periods import futures_conventions, one_period
 from app.core.legs.setting import Setting
-from app.core.legs.swaps import SwapSchedules, spans, times_of
+from app.core.legs.swaps import SwapSchedules, times_of
+from app.core.models.gaussian import Gaussian
 from app.errors import InvalidRequestError
 from app.schemas.conventions import Frequency
 from app.schemas.quotes import (
@@ -102,23 +103,33 @@ def _forward_rate(quote: DepositQuote | FraQuote | FutureQuote) -> float:
 
 
 def _forwards(
-    quotes: Sequence[DepositQuote | FraQuote | FutureQuote], setting: Setting, index: str | None
+    quotes: Sequence[DepositQuote | FraQuote | FutureQuote],
+    setting: Setting,
+    index: str | None,
+    model: Gaussian | None,
 ) -> _Batch:
     first = quotes[0]
-    conventions = setting.conventions(first, index, *times_of(first))
-    grid, periods = single_periods(conventions.timeline, *spans(quotes, conventions.timeline))
+    if isinstance(first, FutureQuote):
+        conventions = futures_conventions(setting, first, index)
+    else:
+        conventions = setting.conventions(first, index, *times_of(first))
+    grid, periods = one_period(quotes, conventions)
     timeline = conventions.timeline
-    pay = timeline.advance(periods.end, first.payment_lag or 0)
+    compounded = conventions.overnight and first.type == "future"
     refuse(
-        periods.start < 0,
+        periods.end <= 0 if compounded else periods.start < 0,
         "invalid_terms",
-        lambda i: (
-            f"It started at {timeline.label(periods.start[i])}, before the valuation date. "
-            "Remove it."
-        ),
+        lambda i: f"Its rate from {timeline.label(periods.start[i])} is already known. Remove it.",
     )
-    accrual = grid.accrual(conventions.day_count, periods)
-    leg = forecast_leg(fixed_leg("floating", periods, pay, accrual))
+    pay = timeline.advance(periods.end, first.payment_lag or 0)
+    leg = fixed_leg("floating", periods, pay, grid.accrual(conventions.day_count, periods))
+    leg = with_rates(leg, setting, conventions) if compounded else forecast_leg(leg)
+
+    rate = leg.projection
+    if model and rate and isinstance(first, FutureQuote) and first.convexity_adjustment is None:
+        fixing = rate.fixing if compounded else timeline.advance(leg.start, -timeline.spot_lag)
+        growth = np.exp(model.convexity(fixing, rate.start, rate.end, 0 * pay))
+        leg = replace(leg, projection=replace(rate, gearing=rate.gearing * growth))
     rates = floats(map(_forward_rate, quotes))
     undiscounted = replace(leg.plus(-rates), pay=np.zeros(len(leg.pay)))
     return _Batch([_terms(undiscounted, unit=1.0)], rates, [leg])
@@ -145,7 +156,9 @@ def _bonds(quotes: Sequence[BondQuote], setting: Setting) -> _Batch:
     return _Batch(terms, guesses, legs)
 
 
-def _resolve(quotes: Sequence[Quote], setting: Setting, index: str | None) -> _Batch:
+def _resolve(
+    quotes: Sequence[Quote], setting: Setting, index: str | None, model: Gaussian | None
+) -> _Batch:
     match quotes[0]:
         case SwapQuote():
             return _swaps(cast(Sequence[SwapQuote], quotes), setting, index)
@@ -154,7 +167,7 @@ def _resolve(quotes: Sequence[Quote], setting: Setting, index: str | None) -> _B
         case BondQuote():
             return _bonds(cast(Sequence[BondQuote], quotes), setting)
         case _:
-            return _forwards(cast(Sequence[FraQuote], quotes), setting, index)
+            return _forwards(cast(Sequence[FraQuote], quotes), setting, index, model)
 
 
 def par_bond(maturity: Point, coupon: float, frequency: Frequency, today: date | None) -> BondQuote:
@@ -165,11 +178,13 @@ def par_bond(maturity: Point, coupon: float, frequency: Frequency, today: date |
     )
 
 
-def equations(quotes: Sequence[Quote], setting: Setting, index: str | None) -> Equations:
-    """Resolve the quotes. A fault's pointer is the quote's position."""
+def equations(
+    quotes: Sequence[Quote], setting: Setting, index: str | None, model: Gaussian | None
+) -> Equations:
+    """Resolve the quotes, with any `model` for futures. A fault points at the quote's position."""
     tables: list[Rows] = []
     pillars, guesses = np.zeros(len(quotes)), np.zeros(len(quotes))
-    outcomes = run_batches(quotes, lambda batch: _resolve(batch, setting, index))
+    outcomes = run_batches(quotes, lambda batch: _resolve(batch, setting, index, model))
     for positions, batch in accepted(outcomes, lambda position: f"{label(quotes[position])}: "):
         place = np.array(positions)
         tables += [replace(terms, owner=place[terms.owner]) for terms in batch.terms]

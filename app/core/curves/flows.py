@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from app.core.arrays import Floats, Ints, sum_by
-from app.core.curves.curve import DiscountCurve
+from app.core.discounting import DiscountCurve
 from app.core.legs.leg import Leg
 
 
@@ -22,6 +22,8 @@ class Ratio:
     bottom: Floats
     fixing: Floats
     forward: Floats
+    convex: bool = False
+    """Whether payment away from `bottom` counts. A payment lag of days is taken not to."""
 
 
 @dataclass(frozen=True)

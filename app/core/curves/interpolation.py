@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from app.core.arrays import Floats, kernel
-from app.core.curves.curve import DiscountCurve
+from app.core.discounting import DiscountCurve
 from app.schemas.curves import Interpolation
 
 
@@ -22,9 +22,15 @@ class PiecewiseCubic(DiscountCurve):
         return _evaluate(self.breaks, self.terms, np.ascontiguousarray(times))
 
     def forward(self, times: Floats) -> Floats:
+        return self._derivative().log_growth(times)
+
+    def forward_slope(self, times: Floats) -> Floats:
+        return self._derivative().forward(times)
+
+    def _derivative(self) -> "PiecewiseCubic":
         slopes = np.zeros_like(self.terms)
         slopes[:, :3] = self.terms[:, 1:] * (1, 2, 3)
-        return _evaluate(self.breaks, slopes, np.ascontiguousarray(times))
+        return PiecewiseCubic(self.breaks, slopes)
 
 
 @kernel

@@ -6,9 +6,9 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.core.batches import Fault, run_batches
-from app.core.curves.curve import DiscountCurve, to_rates
 from app.core.curves.equations import par_bond
 from app.core.curves.flows import flows_of
+from app.core.discounting import DiscountCurve, to_rates
 from app.core.legs.bonds import Bonds
 from app.core.legs.setting import Setting
 from app.core.legs.swaps import SwapSchedules, times_of

@@ -1,5 +1,6 @@
 """A curve as the answers show it."""
 
+from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 from typing import Any
 
@@ -7,9 +8,9 @@ import numpy as np
 
 from app.core.arrays import INSTANT, Floats
 from app.core.curves.building import Pillars, point_times
-from app.core.curves.curve import DiscountCurve
 from app.core.curves.rates import average_rates, par_swap_rates, par_yields
 from app.core.dates.timelines import DateTimeline
+from app.core.discounting import DiscountCurve
 from app.core.faults import UnpriceableError
 from app.core.legs.setting import Setting
 from app.errors import InvalidRequestError, within
@@ -23,7 +24,7 @@ from app.schemas.times import DAYS_PER_YEAR, Period, Point, shown, spelt, years_
 _FORWARD_JUMP = 0.25
 
 
-def _table(today: date | None, times: Floats, columns: dict[str, Floats]) -> list[Any]:
+def time_table(today: date | None, times: Floats, columns: dict[str, Floats]) -> list[Any]:
     """One row for each time, with its date if it is one, and without the NaNs."""
     table = []
     for row, time in enumerate(times.tolist()):
@@ -34,6 +35,16 @@ def _table(today: date | None, times: Floats, columns: dict[str, Floats]) -> lis
         entry |= {name: float(c[row]) for name, c in columns.items() if np.isfinite(c[row])}
         table.append(entry)
     return table
+
+
+def refuse_times(points: Sequence[Point], times: Floats, columns: Iterable[Floats]) -> None:
+    for bad, cause in (
+        (times < 0, "is before the valuation date"),
+        (~np.isfinite(sum(columns)), "is too far out for a finite value"),
+    ):
+        if bad.any():
+            at = int(np.argmax(bad))
+            raise InvalidRequestError((f"/{at}", f"{shown(points[at])} {cause}."))
 
 
 def _canonical(point: Point) -> str:
@@ -52,7 +63,7 @@ def pillar_report(definition: CurveDefinition, pillars: Pillars) -> list[Pillar]
     columns = {"discount_factor": np.exp(-growth), "zero_rate": growth / pillars.times}
     if pillars.errors is not None:
         columns["repricing_error"] = pillars.errors
-    table: list[Any] = _table(definition.valuation_date, pillars.times, columns)
+    table: list[Any] = time_table(definition.valuation_date, pillars.times, columns)
     return [{"label": name} | row for name, row in zip(labels(definition), table, strict=True)]
 
 
@@ -96,13 +107,8 @@ def rates_report(
             "zero_rate": average_rates(curve, 0 * times, times, request.compounding),
             "forward_rate": average_rates(curve, times, ends, request.compounding),
         }
-        for bad, cause in (
-            (times < 0, "is before the valuation date"),
-            (~np.isfinite(sum(columns.values())), "is where the curve has no finite value"),
-        ):
-            if bad.any():
-                at = int(np.argmax(bad))
-                raise InvalidRequestError((f"/times/{at}", f"{shown(request.times[at])} {cause}."))
+        with within("/times"):
+            refuse_times(request.times, times, columns.values())
         frequency = request.frequency
         if isinstance(definition, ParYieldCurve):
             par = par_yields(request.times, frequency or definition.frequency, setting, curve)
@@ -112,4 +118,4 @@ def rates_report(
             )
         else:
             par = par_yields(request.times, frequency or "annual", setting, curve)
-    return _table(today, times, columns | {"par_rate": par})
+    return time_table(today, times, columns | {"par_rate": par})

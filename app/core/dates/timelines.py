@@ -37,6 +37,8 @@ class YearTimeline:
     """Exact year fractions: no calendar, and no lags."""
 
     valuation_date: date | None = None
+    spot_lag = 0
+    market_lengths = False
 
     def locate(self, points: Points) -> Floats:
         """When each point falls. An absent one is today."""
@@ -51,8 +53,8 @@ class YearTimeline:
 
     locate_from_spot = locate
 
-    def extend(self, start: Floats, tenors: Points) -> Floats:
-        return _snapped(start + self.locate(tenors))
+    def extend(self, start: Floats, tenors: Points, repeats: Ints | int = 1) -> Floats:
+        return _snapped(start + repeats * self.locate(tenors))
 
     def spot(self, times: Floats) -> Floats:
         return times
@@ -114,18 +116,18 @@ class DateTimeline:
             return self.extend(self.spot(np.zeros(len(points))), points)
         return self.locate(points)
 
-    def extend(self, start: Floats, tenors: Points) -> Floats:
-        """Each start plus its tenor. A number is whole months if it can be, else whole days."""
+    def extend(self, start: Floats, tenors: Points, repeats: Ints | int = 1) -> Floats:
+        """Each start plus its tenor, `repeats` times. A number is whole months, else whole days."""
         if isinstance(tenors[0], Period):
             periods = cast(Sequence[Period], tenors)
-            months = np.array([period.months for period in periods])
-            days = np.array([period.days for period in periods])
+            months: Ints = np.array([period.months for period in periods])
+            days: Ints = np.array([period.days for period in periods])
         else:
             years = np.array(tenors, np.float64)
             whole = np.abs(years * 12 - np.rint(years * 12)) < 1e-6
             months = np.rint(years * 12 * whole).astype(np.int64)
             days = np.rint(years * DAYS_PER_YEAR * ~whole).astype(np.int64)
-        return self._shifted(self.days(start), months, days)
+        return self._shifted(self.days(start), months * repeats, days * repeats)
 
     def _shifted(self, start: Ints, months: Ints | int, days: Ints) -> Floats:
         end = table.add_months(start, months) + days
@@ -211,8 +213,13 @@ def is_dated(valuation_date: date | None, *points: Point | None) -> bool:
     return valuation_date is not None and not any(isinstance(point, float) for point in points)
 
 
+def lone_timeline(valuation_date: date | None, *points: Point | None) -> Timeline:
+    """For terms that have no conventions at all."""
+    if is_dated(valuation_date, *points) and valuation_date:
+        return DateTimeline(valuation_date)
+    return YearTimeline(valuation_date)
+
+
 def clock_times(valuation_date: date | None, points: Points) -> Floats:
     """Lone points of one form on the model clock, with no calendar. A number stays exact."""
-    if valuation_date and is_dated(valuation_date, points[0]):
-        return DateTimeline(valuation_date).locate(points)
-    return YearTimeline().locate(points)
+    return lone_timeline(valuation_date, points[0]).locate(points)

@@ -1,25 +1,37 @@
-"""Bonds, and options on them."""
+"""Fixed-coupon bonds, and contracts that deliver them."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Floats, floats
-from app.core.claims.claims import FlowOptions, Payments
+from app.core.arrays import INSTANT, Floats, floats, sum_by
+from app.core.claims.claims import Baskets, Claim, FlowOptions, Payments
 from app.core.claims.market import Market
 from app.core.claims.positions import FromPrice, Position
+from app.core.curves.flows import Flows, Ratio
+from app.core.dates.timelines import Timeline
 from app.core.faults import refuse
-from app.core.instruments.columns import expiries, signs
+from app.core.instruments.columns import against, expiries, lump, not_after, optional, signs
 from app.core.legs.bonds import Bonds
-from app.core.legs.leg import principal_leg
-from app.schemas.instruments import Bond, BondOption
+from app.core.legs.leg import Leg
+from app.schemas.instruments.bonds import (
+    Bond,
+    BondForward,
+    BondForwardOption,
+    BondFuture,
+    BondFutureOption,
+    BondOption,
+    OnBond,
+)
 
 
-def price_measures(accrued: Floats) -> dict[str, Floats | FromPrice]:
+def price_measures(accrued: Floats, face: Floats | float = 1.0) -> dict[str, Floats | FromPrice]:
+    """Per 100 of the `face` that is outstanding."""
     return {
-        "clean_price": FromPrice(100, -100 * accrued),
-        "dirty_price": FromPrice(100),
-        "accrued": 100 * accrued,
+        "clean_price": FromPrice(100 / face, -100 * accrued / face),
+        "dirty_price": FromPrice(100 / face),
+        "accrued": 100 * accrued / face,
     }
 
 
@@ -30,21 +42,95 @@ def bond(trades: Sequence[Bond], market: Market) -> Position:
     return Position(bonds.timeline, claims, legs, price_measures(bonds.accrued(today)))
 
 
-def bond_option(trades: Sequence[BondOption], market: Market) -> Position:
+@dataclass(frozen=True)
+class _Deliverable:
+    """What each contract delivers, on a face of one."""
+
+    timeline: Timeline
+    delivery: Floats
+    legs: list[Leg]
+    accrued: Floats
+    """What the contract's prices leave out."""
+
+    def dirty(self, prices: Floats) -> Floats:
+        return prices / 100 + self.accrued
+
+    def quoted(self, scale: Floats | float = 1.0) -> FromPrice:
+        return FromPrice(100 * scale, -100 * self.accrued)
+
+    def forward(self, market: Market, fixing: Floats, payment: Flows, sign: Floats) -> Baskets:
+        """Adds to `payment` the bond's dirty forward price, as it stands at `fixing`."""
+        parts = [market.flows(leg) for leg in self.legs]
+        owner, pay, discount, amount = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("owner", "pay", "discount", "amount")
+        )
+        order = np.argsort(owner, kind="stable")
+        row = owner[order]
+        forward = discount[order] / market.curve.discount(self.delivery)[row]
+        ratio = Ratio(
+            amount[order] * sign[row], pay[order], self.delivery[row], fixing[row], forward
+        )
+        return Baskets(payment, row, ratio)
+
+
+def _deliverable(trades: Sequence[OnBond], market: Market, field: str) -> _Deliverable:
     bonds = Bonds([trade.bond for trade in trades], market.setting)
     timeline = bonds.timeline
-    expiry = expiries(timeline, [trade.expiry for trade in trades])
+    delivery = expiries(timeline, [getattr(trade, field) for trade in trades], field)
     refuse(
-        bonds.repayment <= expiry + INSTANT,
+        bonds.repayment <= delivery + INSTANT,
         "invalid_terms",
         lambda i: (
-            f"The bond is repaid ({timeline.label(bonds.repayment[i])}) by `expiry` "
-            f"({timeline.label(expiry[i])}), so nothing is delivered. Give an earlier `expiry`."
+            f"The bond is repaid ({timeline.label(bonds.repayment[i])}) by `{field}` "
+            f"({timeline.label(delivery[i])}), so nothing is delivered. Give an earlier `{field}`."
         ),
     )
-    strike = floats(trade.strike for trade in trades) / 100
-    if trades[0].strike_type == "clean":
-        strike += bonds.accrued(expiry)
-    legs, sign = bonds.legs(expiry), signs(trade.right for trade in trades)
-    flows = [market.flows(leg).times(sign) for leg in [principal_leg(expiry, -strike), *legs]]
-    return Position(timeline, [FlowOptions(expiry, flows)], legs)
+    accrued = bonds.accrued(delivery) if trades[0].strike_type == "clean" else 0 * delivery
+    return _Deliverable(timeline, delivery, bonds.legs(delivery), accrued)
+
+
+def bond_forward(trades: Sequence[BondForward], market: Market) -> Position:
+    bond = _deliverable(trades, market, "delivery")
+    discount = market.curve.discount(bond.delivery)
+    strike = optional([trade.strike for trade in trades])
+    value = against(None if strike is None else bond.dirty(strike) * discount)
+    claims = [Payments(market.flows(leg)) for leg in bond.legs]
+    measures = {"forward_price": bond.quoted(1 / discount)}
+    return Position(bond.timeline, claims, bond.legs, measures, value=value)
+
+
+def bond_future(trades: Sequence[BondFuture], market: Market) -> Position:
+    bond, today = _deliverable(trades, market, "delivery"), np.zeros(len(trades))
+    claim = bond.forward(market, bond.delivery, lump(market, today, today), today + 1)
+    forward = sum_by(claim.row, claim.observed.weight * claim.observed.forward, len(trades))
+    measures: dict[str, Floats | FromPrice] = {
+        "futures_price": bond.quoted(),
+        "forward_price": bond.quoted().of(forward),
+    }
+    strike = optional([trade.strike for trade in trades])
+    value = against(None if strike is None else bond.dirty(strike))
+    return Position(bond.timeline, [claim], bond.legs, measures, value=value)
+
+
+def option(
+    trades: Sequence[BondOption | BondForwardOption | BondFutureOption], market: Market
+) -> Position:
+    """On the bond, its forward price or its futures price."""
+    first = trades[0]
+    bond = _deliverable(trades, market, "expiry" if isinstance(first, BondOption) else "delivery")
+    expiry = expiries(bond.timeline, [trade.expiry for trade in trades])
+    not_after(bond.timeline, expiry, bond.delivery, "`delivery`")
+    expiry = np.minimum(expiry, bond.delivery)
+    sign = signs(trade.right for trade in trades)
+    cost = -sign * bond.dirty(floats(trade.strike for trade in trades))
+    claim: Claim
+    if isinstance(first, BondOption) or getattr(first, "payment", None) == "delivery":
+        delivered = (market.flows(leg).times(sign) for leg in bond.legs)
+        claim = FlowOptions(expiry, [lump(market, bond.delivery, cost), *delivered])
+    else:
+        fixing = bond.delivery if isinstance(first, BondFutureOption) else expiry
+        claim = replace(
+            bond.forward(market, fixing, lump(market, expiry, cost), sign), optional=True
+        )
+    return Position(bond.timeline, [claim], bond.legs)

@@ -5,10 +5,14 @@ from datetime import date
 
 import numpy as np
 
-from app.core.arrays import Floats, floats
-from app.core.dates.timelines import DateTimeline, Points, Timeline, YearTimeline
-from app.core.faults import refuse
-from app.schemas.instruments import IndexedTrade, Right, Side
+from app.core.arrays import INSTANT, Floats, floats
+from app.core.claims.market import Market
+from app.core.claims.positions import FromPrice
+from app.core.curves.flows import Flows
+from app.core.dates.timelines import Points, Timeline, YearTimeline
+from app.core.faults import UnpriceableError, refuse
+from app.core.legs.setting import Conventions
+from app.schemas.instruments.base import IndexedTrade, Right, Side
 from app.schemas.times import Period
 
 _SIGNS = {"payer": 1.0, "receiver": -1.0, "call": 1.0, "put": -1.0}
@@ -32,9 +36,7 @@ def expiries(timeline: Timeline, points: Points, field: str = "expiry") -> Float
     """A date stands, and a length moves to a business day. With no index, a number stays exact."""
     if isinstance(points[0], date):
         times = timeline.locate(points)
-    elif isinstance(points[0], Period) or (
-        isinstance(timeline, DateTimeline) and timeline.market_lengths
-    ):
+    elif isinstance(points[0], Period) or timeline.market_lengths:
         times = timeline.adjust(timeline.locate(points))
     else:
         times = YearTimeline().locate(points)
@@ -47,3 +49,30 @@ def expiries(timeline: Timeline, points: Points, field: str = "expiry") -> Float
         ),
     )
     return times
+
+
+def not_after(timeline: Timeline, expiry: Floats, limit: Floats, what: str) -> None:
+    refuse(
+        timeline.nearest(expiry) > timeline.nearest(limit) + INSTANT,
+        "invalid_terms",
+        lambda i: (
+            f"`expiry` ({timeline.label(expiry[i])}) is after {what} "
+            f"({timeline.label(limit[i])}). Give an earlier `expiry`."
+        ),
+    )
+
+
+def lump(market: Market, pay: Floats, amount: Floats) -> Flows:
+    """One fixed amount for each trade."""
+    return Flows(np.arange(len(pay)), pay, market.curve.discount(pay), amount)
+
+
+def against(strike: Floats | None, scale: Floats | float = 1.0) -> FromPrice:
+    """The value of buying the claims at `strike`. With none, the trade is at the market."""
+    return FromPrice(0.0) if strike is None else FromPrice(scale, -scale * strike)
+
+
+def known_in_advance(conventions: Conventions) -> None:
+    if conventions.index and conventions.overnight:
+        detail = f"{conventions.index.name} is known only at a period's end, so pay at the `end`."
+        raise UnpriceableError("invalid_terms", detail)

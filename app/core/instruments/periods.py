@@ -1,87 +1,127 @@
-"""Trades on single periods' rates: FRAs, caps and floors."""
+"""Trades on one period's rate: FRAs and futures, and options on them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Floats, floats, is_first, rows
-from app.core.claims.claims import Caplets, Payments
+from app.core.arrays import Floats, floats
+from app.core.claims.claims import Caplets, Payments, basket_of
 from app.core.claims.market import Market
-from app.core.claims.positions import Position, RateOptions
+from app.core.claims.positions import FromPrice, Position
 from app.core.curves.flows import Flows
-from app.core.dates.schedules import schedule, single_periods
-from app.core.faults import UnpriceableError, refuse
-from app.core.instruments.columns import current_fixings, signs
-from app.core.legs.floating import floating_leg
+from app.core.faults import refuse
+from app.core.instruments.columns import (
+    against,
+    current_fixings,
+    expiries,
+    known_in_advance,
+    not_after,
+    optional,
+    signs,
+)
+from app.core.legs.floating import unpaid, with_rates
 from app.core.legs.leg import Leg
-from app.core.legs.swaps import spans, times_of
-from app.schemas.conventions import INDEXES, MONTHS
-from app.schemas.instruments import Cap, Floor, Fra
+from app.core.legs.periods import futures_conventions, one_period
+from app.core.legs.setting import Conventions
+from app.core.legs.swaps import times_of
+from app.schemas.instruments.periods import Fra, FraOption, RateFuture, RateFutureOption
 
 
 def fra(trades: Sequence[Fra], market: Market) -> Position:
-    first, count = trades[0], len(trades)
+    first = trades[0]
     conventions = market.setting.conventions(first, first.index, *times_of(first))
-    timeline = conventions.timeline
-    grid, periods = single_periods(timeline, *spans(trades, timeline))
     discounted = first.payment == "start_discounted"
-    if discounted and conventions.overnight:
-        raise UnpriceableError(
-            "invalid_terms",
-            f"{first.index} is known only at the period's end, so pay at the `end`.",
-        )
     if discounted:
-        periods = rows(periods, periods.start > INSTANT)
-    floating = floating_leg(market.setting, conventions, grid, periods, current_fixings(trades))
-    rate, sign = market.rates(floating), signs(trade.side for trade in trades)
+        known_in_advance(conventions)
+    fixed = unpaid("fixed", conventions, *one_period(trades, conventions), in_advance=discounted)
+    floating = with_rates(
+        replace(fixed, kind="floating"), market.setting, conventions, current_fixings(trades)
+    )
+    forward_rate = np.full(len(trades), np.nan)
+    forward_rate[floating.owner] = rate = market.rates(floating)
+    size = signs(trade.side for trade in trades)
     if discounted:
         # Discounting at the forward rate is exact here: the payment is a sum of bond prices.
-        notional = 1 / (1 + rate * floating.accrual)
-        floating = replace(floating, pay=floating.start, notional=notional)
-    fixed = replace(floating, kind="fixed", rate=np.zeros(len(rate)), projection=None)
+        size[floating.owner] /= 1 + rate * floating.accrual
     legs = [
-        fixed.plus(floats(trade.fixed_rate for trade in trades)).times(-sign),
-        floating.times(sign),
+        fixed.plus(floats(trade.fixed_rate for trade in trades)).times(-size),
+        floating.times(size),
     ]
-    forward_rate = np.full(count, np.nan)
-    forward_rate[floating.owner] = rate
     claims = [Payments(market.flows(leg)) for leg in legs]
-    return Position(timeline, claims, legs, {"forward_rate": forward_rate})
+    return Position(conventions.timeline, claims, legs, {"forward_rate": forward_rate})
 
 
-def cap_or_floor(trades: Sequence[Cap | Floor], market: Market) -> Position:
-    first, count = trades[0], len(trades)
-    conventions = market.setting.conventions(first, first.index, *times_of(first))
-    timeline = conventions.timeline
-    frequency = first.frequency or first.float_frequency or INDEXES[first.index or ""].frequency
-    grid, periods = schedule(timeline, *spans(trades, timeline), MONTHS[frequency], first.stub)
-    if first.start is None and not conventions.overnight:
-        periods = rows(periods, ~is_first(periods.owner))
-        refuse(
-            np.bincount(periods.owner, minlength=count) == 0,
-            "invalid_terms",
-            lambda _: (
-                f"The {first.type} has one period, and without `start` the first is dropped. "
-                "Give `start`, or a later maturity."
-            ),
-        )
-    leg = floating_leg(market.setting, conventions, grid, periods, current_fixings(trades))
-    strike = floats(trade.strike for trade in trades)
-    sign = np.full(count, 1.0 if first.type == "cap" else -1.0)
-    flows = market.flows(leg.plus(-strike).times(sign))
-    quoted = _as_quoted(leg, flows, strike, sign)
-    leg = replace(leg, kind="caplet" if first.type == "cap" else "floorlet")
-    return Position(timeline, [Caplets(flows)], [leg], quoted=quoted)
-
-
-def _as_quoted(leg: Leg, flows: Flows, strike: Floats, sign: Floats) -> RateOptions:
-    """A term rate's volatility runs to its fixing. An overnight rate's fades over its period."""
-    assert flows.ratio is not None
-    ratio, strike, sign = flows.ratio, strike[leg.owner], sign[leg.owner]
-    fading = np.maximum(ratio.fixing - ratio.top, 0) ** 3 / (3 * (leg.end - leg.start) ** 2)
-    years = np.clip(ratio.fixing, 0, ratio.top) + fading * (ratio.weight != 0)
-    forward = strike + sign * np.divide(
-        flows.forecast, leg.accrual, out=0 * strike, where=leg.accrual > 0
+def _running_period(
+    trades: Sequence[FraOption | RateFuture | RateFutureOption],
+    market: Market,
+    conventions: Conventions,
+) -> Leg:
+    """Exactly one row for each trade."""
+    grid, periods = one_period(trades, conventions)
+    refuse(
+        periods.end <= 0,
+        "expired",
+        lambda i: f"Its period ended at {conventions.timeline.label(periods.end[i])}. Remove it.",
     )
-    return RateOptions(leg.owner, leg.accrual * flows.discount, forward, strike, sign, years)
+    leg = unpaid("floating", conventions, grid, periods)
+    return with_rates(leg, market.setting, conventions, current_fixings(trades))
+
+
+def _expiries(
+    trades: Sequence[FraOption | RateFutureOption], conventions: Conventions, leg: Leg
+) -> Floats:
+    """An overnight rate keeps moving through its period, and so may an option on it."""
+    expiry = expiries(conventions.timeline, [trade.expiry for trade in trades])
+    if conventions.overnight:
+        not_after(conventions.timeline, expiry, leg.end, "the period's end")
+    else:
+        not_after(conventions.timeline, expiry, leg.start, "the period's `start`")
+    return expiry
+
+
+def _read_by(flows: Flows, expiry: Floats) -> Flows:
+    assert flows.ratio is not None
+    return replace(flows, ratio=replace(flows.ratio, fixing=np.minimum(flows.ratio.fixing, expiry)))
+
+
+def fra_option(trades: Sequence[FraOption], market: Market) -> Position:
+    first = trades[0]
+    conventions = market.setting.conventions(first, first.index, first.expiry, *times_of(first))
+    leg = _running_period(trades, market, conventions)
+    expiry = _expiries(trades, conventions, leg)
+    if first.payment == "expiry":
+        leg = replace(leg, pay=expiry)
+    strike, sign = floats(trade.strike for trade in trades), signs(trade.right for trade in trades)
+    flows = _read_by(market.flows(leg.plus(-strike).times(sign)), expiry)
+    claim = Caplets(flows) if first.payment == "end" else basket_of(flows, optional=True)
+    measures = {"forward_rate": market.rates(leg)}
+    return Position(conventions.timeline, [claim], [leg], measures, priced_by={0: [0]})
+
+
+def rate_future(trades: Sequence[RateFuture], market: Market) -> Position:
+    conventions = futures_conventions(market.setting, trades[0], trades[0].index)
+    leg = _running_period(trades, market, conventions)
+    today = np.zeros(len(trades))
+    rate = market.flows(replace(leg, pay=today, accrual=today + 1))
+    measures: dict[str, Floats | FromPrice] = {
+        "futures_price": FromPrice(-100, 100),
+        "futures_rate": FromPrice(),
+        "forward_rate": rate.forecast,
+        "convexity_adjustment": FromPrice(1, -rate.forecast),
+    }
+    strike = optional([trade.strike for trade in trades])
+    value = against(None if strike is None else 1 - strike / 100, -leg.accrual)
+    return Position(conventions.timeline, [basket_of(rate)], measures=measures, value=value)
+
+
+def rate_future_option(trades: Sequence[RateFutureOption], market: Market) -> Position:
+    first = trades[0]
+    conventions = futures_conventions(market.setting, first, first.index, first.expiry)
+    leg = _running_period(trades, market, conventions)
+    leg = replace(leg, pay=_expiries(trades, conventions, leg))
+    strike = 1 - floats(trade.strike for trade in trades) / 100
+    flows = market.flows(leg.plus(-strike).times(-signs(trade.right for trade in trades)))
+    return Position(
+        conventions.timeline, [basket_of(flows, optional=True)], [leg], priced_by={0: [0]}
+    )

@@ -5,17 +5,30 @@ from typing import Any
 
 from app.core.claims.market import Market
 from app.core.claims.positions import Position
-from app.core.instruments import bonds, periods, swaps
-from app.schemas.instruments import Trade
+from app.core.instruments import assets, bonds, caps, floaters, periods, swaps, yields
+from app.schemas.instruments.base import Trade
 
 RESOLVERS: dict[str, Callable[[Sequence[Any], Market], Position]] = {
     "bond": bonds.bond,
-    "bond_option": bonds.bond_option,
-    "fra": periods.fra,
-    "cap": periods.cap_or_floor,
-    "floor": periods.cap_or_floor,
+    "bond_forward": bonds.bond_forward,
+    "bond_future": bonds.bond_future,
+    "bond_option": bonds.option,
+    "bond_forward_option": bonds.option,
+    "bond_future_option": bonds.option,
+    "floating_bond": floaters.floating_bond,
     "swap": swaps.swap,
     "swaption": swaps.swaption,
+    "cap": caps.cap_or_floor,
+    "floor": caps.cap_or_floor,
+    "fra": periods.fra,
+    "fra_option": periods.fra_option,
+    "rate_future": periods.rate_future,
+    "rate_future_option": periods.rate_future_option,
+    "yield_forward": yields.forward_or_future,
+    "yield_future": yields.forward_or_future,
+    "yield_option": yields.option,
+    "asset_option": assets.asset_option,
+    "exchange_option": assets.exchange_option,
 }
 
 

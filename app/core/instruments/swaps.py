@@ -1,22 +1,29 @@
 """Swaps, and options on them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Floats, floats
-from app.core.claims.claims import FlowOptions, Payments
+from app.core.arrays import Floats, floats
+from app.core.claims.claims import FlowOptions, Payments, basket_of
 from app.core.claims.market import Market
-from app.core.claims.positions import Position, RateOptions
+from app.core.claims.positions import FromPrice, Position, RateOptions
 from app.core.curves.flows import Flows
-from app.core.faults import refuse
-from app.core.instruments.columns import current_fixings, expiries, optional, signs
+from app.core.faults import UnpriceableError
+from app.core.instruments.columns import (
+    current_fixings,
+    expiries,
+    known_in_advance,
+    not_after,
+    optional,
+    signs,
+)
 from app.core.legs.leg import Leg
 from app.core.legs.notionals import Notionals
 from app.core.legs.setting import Conventions
 from app.core.legs.swaps import SwapSchedules, times_of
-from app.schemas.instruments import Swap, Swaption
+from app.schemas.instruments.swaps import Swap, Swaption
 
 
 @dataclass(frozen=True)
@@ -37,7 +44,10 @@ def _swaps(
     schedules: SwapSchedules,
 ) -> _Swaps:
     count, notional = len(trades), floats(trade.notional for trade in trades)
-    fixed, floating = schedules.legs(market.setting, current_fixings(trades))
+    in_advance = trades[0].payment == "start"
+    if in_advance:
+        known_in_advance(conventions)
+    fixed, floating = schedules.legs(market.setting, current_fixings(trades), in_advance=in_advance)
     if trades[0].notional_schedule is not None:
         steps = [trade.notional_schedule or [] for trade in trades]
         periods = schedules.fixed[1], schedules.floating[1]
@@ -50,6 +60,9 @@ def _swaps(
     annuity = unit_flows.worth(count)
     par_rate = sign * floating_flows.worth(count) / annuity
     fixed_rate = optional([trade.fixed_rate for trade in trades])
+    if fixed_rate is None and in_advance:
+        detail = "The par rate of a swap paid at the start depends on the model. Give `fixed_rate`."
+        raise UnpriceableError("invalid_terms", detail)
     if fixed_rate is None:
         fixed_rate = par_rate
     return _Swaps(
@@ -67,8 +80,14 @@ def swap(trades: Sequence[Swap], market: Market) -> Position:
     first = trades[0]
     conventions = market.setting.conventions(first, first.index, *times_of(first))
     swaps = _swaps(trades, market, conventions, SwapSchedules(trades, conventions))
-    claims = [Payments(flows) for flows in swaps.flows]
-    return Position(conventions.timeline, claims, swaps.legs, swaps.measures)
+    timeline, (fixed, floating) = conventions.timeline, swaps.flows
+    if first.payment == "end":
+        return Position(timeline, [Payments(fixed), Payments(floating)], swaps.legs, swaps.measures)
+    measures = swaps.measures | {
+        "par_rate": FromPrice(swaps.sign / swaps.annuity, swaps.fixed_rate)
+    }
+    claims = Payments(fixed), basket_of(floating)
+    return Position(timeline, claims, swaps.legs, measures, priced_by={1: [1]})
 
 
 def swaption(trades: Sequence[Swaption], market: Market) -> Position:
@@ -77,15 +96,13 @@ def swaption(trades: Sequence[Swaption], market: Market) -> Position:
     timeline = conventions.timeline
     expiry = expiries(timeline, [trade.expiry for trade in trades])
     schedules = SwapSchedules(trades, conventions, timeline.spot(expiry))
-    refuse(
-        schedules.start < timeline.nearest(expiry) - INSTANT,
-        "invalid_terms",
-        lambda i: (
-            f"The swap starts ({timeline.label(schedules.start[i])}) before `expiry` "
-            f"({timeline.label(expiry[i])}). Give a later `start`, or leave it out."
-        ),
-    )
+    not_after(timeline, expiry, schedules.start, "the swap's `start`")
     swaps = _swaps(trades, market, conventions, schedules)
+    fixed, floating = swaps.flows
+    if first.payment == "start" and floating.ratio:
+        floating = replace(floating, ratio=replace(floating.ratio, convex=True))
+        measures = {"annuity": swaps.measures["annuity"]}
+        return Position(timeline, [FlowOptions(expiry, [fixed, floating])], swaps.legs, measures)
     owner = np.arange(len(trades))
     quoted = RateOptions(owner, swaps.annuity, swaps.par_rate, swaps.fixed_rate, swaps.sign, expiry)
     return Position(

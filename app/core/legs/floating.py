@@ -6,30 +6,40 @@ from datetime import date
 
 import numpy as np
 
-from app.core.arrays import Bools, Floats, Ints, is_first, kernel
+from app.core.arrays import Bools, Floats, Ints, kernel
 from app.core.dates.day_counts import DAYS_IN_YEAR
 from app.core.dates.days import date_of, day_of
 from app.core.dates.schedules import Grid, Periods
-from app.core.dates.timelines import DateTimeline
+from app.core.dates.timelines import DateTimeline, Timeline
 from app.core.faults import UnpriceableError, refuse
 from app.core.legs.leg import Leg, Projection, fixed_leg
 from app.core.legs.setting import Conventions, Setting
-from app.schemas.conventions import Index
+from app.schemas.answers import FlowKind
+from app.schemas.conventions import DayCount, Index
 from app.schemas.times import DAYS_PER_YEAR
 
 
-def floating_leg(
-    setting: Setting,
+def unpaid(
+    kind: FlowKind,
     conventions: Conventions,
     grid: Grid,
     periods: Periods,
-    current_fixing: Floats | None = None,
+    day_count: DayCount | None = None,
+    *,
+    in_advance: bool = False,
 ) -> Leg:
-    """The periods still to be paid, on a unit notional, at the floating rate with no spread."""
-    timeline, index = conventions.timeline, conventions.index
-    pay = timeline.advance(periods.end, conventions.payment_lag)
+    """The periods still to be paid, on a unit notional, at a rate of zero."""
+    timeline = conventions.timeline
+    pay = periods.start if in_advance else timeline.advance(periods.end, conventions.payment_lag)
     timeline.check(pay, periods.owner)
-    leg = fixed_leg("floating", periods, pay, grid.accrual(conventions.day_count, periods))
+    return fixed_leg(kind, periods, pay, grid.accrual(day_count or conventions.day_count, periods))
+
+
+def with_rates(
+    leg: Leg, setting: Setting, conventions: Conventions, current_fixing: Floats | None = None
+) -> Leg:
+    """The leg at the floating rate from each row's start to its end."""
+    timeline, index = conventions.timeline, conventions.index
     if index is None or not isinstance(timeline, DateTimeline):
         return _without_index(leg, conventions, current_fixing)
     if current_fixing is not None:
@@ -62,12 +72,18 @@ def forecast_leg(leg: Leg) -> Leg:
 
 def _without_index(leg: Leg, conventions: Conventions, current_fixing: Floats | None) -> Leg:
     timeline = conventions.timeline
-    fixing = leg.start
-    if isinstance(timeline, DateTimeline):
-        fixing = timeline.advance(fixing, -timeline.spot_lag)
+    fixing = timeline.advance(leg.start, -timeline.spot_lag)
+    known = known_rates(leg, fixing, timeline, current_fixing)
+    return _forecast(leg, _own_length(leg), fixing, known, None)
+
+
+def known_rates(
+    leg: Leg, fixing: Floats, timeline: Timeline, current_fixing: Floats | None
+) -> Floats:
+    """With no history to look in, only the next payment can have fixed. NaN where none has."""
     known = np.full(len(fixing), np.nan)
     if current_fixing is not None:
-        running = (fixing <= 0) & is_first(leg.owner)
+        running = (fixing <= 0) & (leg.pay == leg.pay[np.searchsorted(leg.owner, leg.owner)])
         known[running] = current_fixing[leg.owner[running]]
     refuse(
         (fixing < 0) & np.isnan(known),
@@ -78,7 +94,7 @@ def _without_index(leg: Leg, conventions: Conventions, current_fixing: Floats | 
         ),
         leg.owner,
     )
-    return _forecast(leg, _own_length(leg), fixing, known, None)
+    return known
 
 
 def _refuse_missing(missing: Bools, days: Ints, owner: Ints, index: Index) -> None:

@@ -11,7 +11,7 @@ from app.core.dates.schedules import Periods
 from app.core.dates.timelines import DateTimeline, Timeline
 from app.core.faults import UnpriceableError, refuse
 from app.core.legs.leg import Leg
-from app.schemas.instruments import NotionalStep
+from app.schemas.instruments.base import NotionalStep
 from app.schemas.times import DAYS_PER_YEAR
 
 # Term sheets give unadjusted dates, so a step belongs to a period that starts this near to it.

@@ -6,10 +6,11 @@ from datetime import date
 from app.core.arrays import Floats
 from app.core.dates.schedules import Grid, Periods, schedule
 from app.core.dates.timelines import Points, Timeline
-from app.core.legs.floating import floating_leg
-from app.core.legs.leg import Leg, fixed_leg
+from app.core.legs.floating import unpaid, with_rates
+from app.core.legs.leg import Leg
 from app.core.legs.setting import Conventions, Setting
 from app.schemas.conventions import MONTHS
+from app.schemas.instruments.base import Strip
 from app.schemas.legs import PeriodTerms, SpanTerms, SwapTerms
 from app.schemas.times import Point
 
@@ -58,10 +59,18 @@ class SwapSchedules:
         self._conventions = conventions
         self._day_count = first.fixed_day_count or (index.fixed_day_count if index else "ACT/365F")
 
-    def legs(self, setting: Setting, current_fixing: Floats | None = None) -> tuple[Leg, Leg]:
+    def legs(
+        self, setting: Setting, current_fixing: Floats | None = None, *, in_advance: bool = False
+    ) -> tuple[Leg, Leg]:
         """The fixed leg at a rate of zero and the floating leg, received on a unit notional."""
         conventions = self._conventions
-        grid, periods = self.fixed
-        pay = conventions.timeline.advance(periods.end, conventions.payment_lag)
-        fixed = fixed_leg("fixed", periods, pay, grid.accrual(self._day_count, periods))
-        return fixed, floating_leg(setting, conventions, *self.floating, current_fixing)
+        fixed = unpaid("fixed", conventions, *self.fixed, self._day_count, in_advance=in_advance)
+        floating = unpaid("floating", conventions, *self.floating, in_advance=in_advance)
+        return fixed, with_rates(floating, setting, conventions, current_fixing)
+
+
+def strip_periods(terms: Sequence[Strip], conventions: Conventions) -> tuple[Grid, Periods]:
+    """The periods of caps, floors and floating bonds."""
+    first, timeline, index = terms[0], conventions.timeline, conventions.index
+    frequency = first.frequency or first.float_frequency or (index.frequency if index else "annual")
+    return schedule(timeline, *spans(terms, timeline), MONTHS[frequency], first.stub)

@@ -12,13 +12,14 @@ import math
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from app.core.arrays import Floats, Ints, kernel
+from app.core.arrays import Bools, Floats, Ints, kernel
 
 # Refinement stops when it moves the price by less than this share of the amounts.
 _SETTLED = 5e-12
 _MOST_NODES = 300_000
 # Beyond this many standard deviations a normal has no mass in double precision.
 _TAIL = 8.5
+_MOST_ROOTS = 16
 
 
 def _rules() -> tuple[Floats, Floats, Ints]:
@@ -168,19 +169,18 @@ def _bisect(
 
 
 @kernel
-def _scan(w: Floats, slope: Floats, terms: Floats) -> float:
-    """The price with any number of roots, found by walking over all z that carry any mass."""
-    low, high = -slope[-1] - _TAIL, -slope[0] + _TAIL
-    if not math.isfinite(high - low):
-        return math.nan
-    cells = int(min(2 * (high - low), 1000))
-    price, was_positive, was_rising, previous = 0.0, False, False, low
+def _scan(
+    w: Floats, slope: Floats, low: float, high: float, terms: Floats, roots: Floats
+) -> tuple[int, bool]:
+    """Find any number of roots by walking from `low` to `high`."""
+    cells = int(min(2 * (high - low), 1000)) if math.isfinite(high - low) else 1
+    found, starts_positive, was_positive, was_rising, previous = 0, False, False, False, low
     for cell in range(cells + 1):
         z = low + (high - low) * cell / cells
         gains, losses, gains_slope, losses_slope = _terms_at(w, slope, z, terms)
         positive, rising = gains > losses, gains_slope > losses_slope
         if cell == 0:
-            price += _beyond(w, slope, -math.inf, True) * positive
+            starts_positive = positive
         else:
             # A turning point may hide two roots in one cell, so split the cell there.
             middle, middle_positive = z, positive
@@ -188,25 +188,31 @@ def _scan(w: Floats, slope: Floats, terms: Floats) -> float:
                 middle = _bisect(w, slope, previous, z, True, terms)
                 gains, losses, _, _ = _terms_at(w, slope, middle, terms)
                 middle_positive = gains > losses
-            for start, end, before, after in (
-                (previous, middle, was_positive, middle_positive),
-                (middle, z, middle_positive, positive),
+            for start, end, crosses in (
+                (previous, middle, was_positive != middle_positive),
+                (middle, z, middle_positive != positive),
             ):
-                if before != after:
-                    above = _beyond(w, slope, _bisect(w, slope, start, end, False, terms), True)
-                    price += above if after else -above
+                if crosses and found < len(roots):
+                    roots[found] = _bisect(w, slope, start, end, False, terms)
+                    found += 1
         previous, was_positive, was_rising = z, positive, rising
-    return price
+    return found, starts_positive
 
 
 @kernel
-def _one_axis(w: Floats, slope: Floats, z: float, terms: Floats) -> tuple[float, float]:
-    """The price for slopes in rising order, searching from z. Also returns where to search next."""
+def _roots(
+    w: Floats, slope: Floats, z: float, reach: float, terms: Floats, roots: Floats
+) -> tuple[int, bool]:
+    """Fill in the roots of the sum, for slopes in rising order, searching from z.
+
+    Returns how many there are, and whether the sum is positive below them all. Roots more than
+    `reach` beyond the terms' own means may be missed.
+    """
     total, gross = 0.0, 0.0
     for i in range(len(w)):
         total, gross = total + w[i], gross + abs(w[i])
     if abs(total) == gross or slope[0] == slope[-1]:
-        return 0.0 if total < 0 else total, z
+        return 0, not total < 0
 
     # Newton's method on ln(gains / losses), which is nearly a line. The price is stationary at
     # the root, so an error there counts only by its square.
@@ -218,19 +224,50 @@ def _one_axis(w: Floats, slope: Floats, z: float, terms: Floats) -> tuple[float,
             break
         z -= step
         if abs(step) < 1e-4:
-            if _only_root(terms[: len(w)], slope, derivative > 0):
-                return max(_beyond(w, slope, z, derivative > 0), 0.0), z
+            if _only_root(terms, slope, derivative > 0):
+                roots[0] = z
+                return 1, derivative < 0
             break
-    price = _scan(w, slope, terms)
-    return 0.0 if price < 0 else price, 0.0
+    return _scan(w, slope, -slope[-1] - reach, -slope[0] + reach, terms, roots)
+
+
+@kernel
+def _one_axis(
+    w: Floats, slope: Floats, z: float, terms: Floats, roots: Floats
+) -> tuple[float, float]:
+    """The price, and where to search for the root of a similar sum."""
+    found, positive = _roots(w, slope, z, _TAIL, terms, roots)
+    price = 0.0
+    if positive:
+        price = _beyond(w, slope, roots[0] if found else math.inf, False)
+    for i in range(int(positive), found):
+        rises = (i % 2 == 0) != positive
+        price += _beyond(w, slope, roots[i], True) * (1 if rises else -1)
+    return 0.0 if price < 0 else price, roots[0] if found == 1 else 0.0
+
+
+@kernel
+def exercise_regions(
+    offsets: Ints, worth: Floats, slopes: Floats, reach: Floats
+) -> tuple[Floats, Bools]:
+    """Each sum's roots, padded with infinity, and whether it is positive below them."""
+    roots, terms = np.full((len(reach), _MOST_ROOTS), math.inf), np.empty(len(worth))
+    positive = np.empty(len(reach), np.bool_)
+    for trade in range(len(reach)):
+        first, last = offsets[trade], offsets[trade + 1]
+        _, positive[trade] = _roots(
+            worth[first:last], slopes[first:last], 0.0, reach[trade], terms, roots[trade]
+        )
+    return roots, positive
 
 
 @kernel
 def _one_axis_book(offsets: Ints, worth: Floats, slopes: Floats) -> Floats:
     prices, terms = np.empty(len(offsets) - 1), np.empty(len(worth))
+    roots = np.empty(_MOST_ROOTS)
     for trade in range(len(prices)):
         first, last = offsets[trade], offsets[trade + 1]
-        prices[trade], _ = _one_axis(worth[first:last], slopes[first:last], 0.0, terms)
+        prices[trade], _ = _one_axis(worth[first:last], slopes[first:last], 0.0, terms, roots)
     return prices
 
 
@@ -289,7 +326,7 @@ def _quadrature(w: Floats, turned: Floats, levels: Ints) -> float:
     if total_nodes > _MOST_NODES:
         return math.nan
 
-    price = root = 0.0
+    price, root, roots = 0.0, 0.0, np.empty(_MOST_ROOTS)
     for index in range(total_nodes):
         weight, rest = 1.0, index
         moved[:] = 0.0
@@ -302,7 +339,7 @@ def _quadrature(w: Floats, turned: Floats, levels: Ints) -> float:
         if weight > 1e-19:
             for i in range(size):
                 moved[i] = scaled[i] * math.exp(moved[i])
-            value, root = _one_axis(moved, turned[0], root, terms)
+            value, root = _one_axis(moved, turned[0], root, terms, roots)
             price += weight * value
     return price
 

@@ -1,13 +1,28 @@
 """From a model's parameters to its engine."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from app.core.arrays import Floats
-from app.core.models.gaussian import Gaussian
-from app.schemas.models import GaussianHjm, HoLee, HullWhite, ModelDefinition, Piecewise
+from app.core.discounting import DiscountCurve
+from app.core.models.gaussian import Gaussian, GaussianCurve
+from app.core.models.square_root import SquareRoot
+from app.schemas.models import (
+    Cir,
+    EquilibriumModel,
+    GaussianHjm,
+    GaussianModel,
+    HoLee,
+    HullWhite,
+    ModelDefinition,
+    Piecewise,
+    StochasticMean,
+    Vasicek,
+)
 
+Engine = Gaussian | SquareRoot
 Parameter = float | Piecewise
 
 
@@ -33,13 +48,46 @@ def _gaussian(
     return Gaussian(starts, _on_pieces(starts, speeds), _on_pieces(starts, volatilities), matrix)
 
 
-def build_model(model: ModelDefinition) -> Gaussian:
+def gaussian(model: GaussianModel) -> Gaussian:
     match model:
         case HoLee():
             return _gaussian([model.volatility], [0.0])
-        case HullWhite():
+        case HullWhite() | Vasicek():
             return _gaussian([model.volatility], [model.mean_reversion])
         case GaussianHjm():
             volatilities = [factor.volatility for factor in model.factors]
             speeds = [factor.mean_reversion for factor in model.factors]
             return _gaussian(volatilities, speeds, model.correlation)
+        case StochasticMean():
+            volatilities = [model.volatility, model.mean_level_volatility]
+            independent = _gaussian(
+                volatilities, [model.mean_reversion, model.mean_level_reversion]
+            )
+            return replace(independent, chained=True)
+
+
+def _square_root(model: Cir) -> SquareRoot:
+    speed = model.mean_reversion + model.market_price_of_risk * model.volatility
+    pull = model.mean_reversion * model.long_run_mean
+    return SquareRoot(model.short_rate, speed, pull, model.volatility)
+
+
+def build_model(model: ModelDefinition) -> Engine:
+    return _square_root(model) if isinstance(model, Cir) else gaussian(model)
+
+
+def own_curve(model: EquilibriumModel) -> DiscountCurve:
+    if isinstance(model, Cir):
+        return _square_root(model)
+    rate, mean = model.short_rate, model.long_run_mean
+    if isinstance(model, Vasicek):
+        drifts, risk_prices = [model.mean_reversion * (mean - rate)], [model.market_price_of_risk]
+    else:
+        level = model.mean_level
+        drifts = [
+            model.mean_reversion * (level - rate),
+            model.mean_level_reversion * (mean - level),
+        ]
+        risk_prices = [model.market_price_of_risk, model.mean_level_price_of_risk]
+    engine = gaussian(model)
+    return GaussianCurve(engine, rate, np.array(drifts) - engine.volatilities * risk_prices)

@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from app.core.arrays import Floats, Ints, kernel
+from app.core.discounting import DiscountCurve
 from app.core.models.linear_sde import LinearSde
 
 
@@ -26,21 +27,47 @@ class Gaussian:
     speeds: Floats
     volatilities: Floats
     correlation: Floats
+    chained: bool = False
+    """Whether, of two factors, the second is not part of the rate but the level that it seeks."""
 
     @property
     def factors(self) -> int:
         return len(self.correlation)
 
-    @cached_property
-    def _system(self) -> LinearSde:
-        size, factor = self.factors + 1, np.arange(self.factors)
+    @property
+    def in_rate(self) -> Floats:
+        """Each factor's weight in the short rate."""
+        return np.array([1.0, 0.0]) if self.chained else np.ones(self.factors)
+
+    def noise(self) -> Floats:
+        """The factors' covariance per year, in each piece."""
+        return self.volatilities[:, :, None] * self.correlation * self.volatilities[:, None]
+
+    def _equations(self, size: int) -> tuple[Floats, Floats]:
+        """The drift and the noise of (x, y), padded to `size` states."""
+        n, factor = self.factors, np.arange(self.factors)
         drift, noise = np.zeros((2, len(self.starts), size, size))
         drift[:, factor, factor] = -self.speeds
-        drift[:, -1, :-1] = 1.0
-        noise[:, :-1, :-1] = (
-            self.volatilities[:, :, None] * self.correlation * self.volatilities[:, None]
-        )
-        return LinearSde(self.starts, drift, noise)
+        if self.chained:
+            drift[:, 0, 1] = self.speeds[:, 0]
+        drift[:, n, :n] = self.in_rate
+        noise[:, :n, :n] = self.noise()
+        return drift, noise
+
+    @cached_property
+    def _system(self) -> LinearSde:
+        return LinearSde(self.starts, *self._equations(self.factors + 1))
+
+    def moments(self, times: Floats, pushes: Floats) -> tuple[Floats, Floats]:
+        """The mean and the covariance of (x, y), if x drifts by `pushes[p]` more in piece p.
+
+        The mean obeys the same equation as a covariance with one more Brownian motion.
+        """
+        n = self.factors
+        drift, noise = self._equations(n + 2)
+        noise[:, :n, -1] = noise[:, -1, :n] = pushes
+        joint = LinearSde(self.starts, drift, noise).covariance(0 * times, times)
+        return joint[:, -1, :-1], joint[:, :-1, :-1]
 
     @cached_property
     def _speed_pieces(self) -> tuple[Floats, Floats]:
@@ -49,7 +76,12 @@ class Gaussian:
 
     def loadings(self, times: Floats, maturities: Floats) -> Floats:
         """B(t, T), a row for each pair and a column for each factor. It is zero if T <= t."""
-        return _loadings(*self._speed_pieces, times, maturities)
+        loadings = _loadings(*self._speed_pieces, times, maturities)
+        if self.chained:
+            # a (D(m) - D(a)) / (a - m), in a form that holds at a = m.
+            (a, m), years = self.speeds[0], np.maximum(maturities - times, 0)
+            loadings[:, 1] -= np.exp(-min(a, m) * years) * decayed(abs(a - m), years)
+        return loadings
 
     def _spread(self, times: Floats, first: Floats, second: Floats) -> Floats:
         """How ln P(first) - ln P(second) loads on (x, y), up to `times`."""
@@ -79,9 +111,42 @@ class Gaussian:
     def variance(self, times: Floats, a: Floats, b: Floats) -> Floats:
         return np.maximum(self.covariance(times, a, b, a, b), 0.0)
 
+    def convexity(self, fixing: Floats, top: Floats, bottom: Floats, pay: Floats) -> Floats:
+        """ln (mean / forward) of P(top) / P(bottom), observed at `fixing` and paid at `pay`.
+
+        Paid before it is observed, it is taken at its futures price.
+        """
+        if (pay >= fixing).all():
+            return -self.covariance(fixing, bottom, top, pay, bottom)
+        cash = np.zeros(len(pay))
+        future = -self.covariance(fixing, bottom, top, cash, bottom)
+        return future + self.covariance(np.minimum(fixing, pay), bottom, top, cash, pay)
+
     def standardised(self, expiry: Floats, owner: Ints, loadings: Floats) -> Floats:
         """Loadings on the factors at each owner's expiry, as loadings on independent normals."""
         return _standardised(self._system.covariance(0 * expiry, expiry), owner, loadings)
+
+
+def decayed(speed: float, years: Floats) -> Floats:
+    """D(k, t) for many t."""
+    return years if abs(speed) < 1e-100 else -np.expm1(-speed * years) / speed
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianCurve(DiscountCurve):
+    """The curve of a rate that starts at `short_rate`, with `pushes` as its factors' drift."""
+
+    model: Gaussian
+    short_rate: float
+    pushes: Floats
+
+    def log_growth(self, times: Floats) -> Floats:
+        mean, covariance = self.model.moments(times, self.pushes)
+        return self.short_rate * times + mean[:, -1] - covariance[:, -1, -1] / 2
+
+    def forward(self, times: Floats) -> Floats:
+        mean, covariance = self.model.moments(times, self.pushes)
+        return self.short_rate + (mean - covariance[:, -1])[:, :-1] @ self.model.in_rate
 
 
 @kernel

@@ -20,6 +20,13 @@ class DiscountCurve(ABC):
     def forward(self, times: Floats) -> Floats:
         """The instantaneous forward rate. Where it jumps, the value after the jump."""
 
+    def forward_slope(self, times: Floats) -> Floats:
+        """The forward rate's derivative. This default, by differences, suits a smooth curve."""
+        step = 1e-3
+        weights = (-25 / 12, 4, -3, 4 / 3, -1 / 4)
+        moved = (weight * self.forward(times + i * step) for i, weight in enumerate(weights))
+        return sum(moved, np.zeros(len(times))) / step
+
     def discount(self, times: Floats) -> Floats:
         return np.exp(-self.log_growth(times))
 

@@ -1,0 +1,200 @@
+"""Floating-rate bonds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from app.core.arrays import Floats, Ints, floats, is_first, ragged, rows, sum_by
+from app.core.claims.claims import Baskets, Caplets, Claim, Payments
+from app.core.claims.market import Market
+from app.core.claims.positions import Position
+from app.core.curves.flows import Flows, Ratio
+from app.core.dates.schedules import Grid, Periods
+from app.core.dates.timelines import DateTimeline, Timeline
+from app.core.faults import UnpriceableError, rows_of
+from app.core.instruments.bonds import price_measures
+from app.core.instruments.columns import current_fixings, optional
+from app.core.instruments.yields import observed_yields
+from app.core.legs.floating import known_rates, unpaid, with_rates
+from app.core.legs.leg import Leg, principal_leg
+from app.core.legs.notionals import Notionals
+from app.core.legs.setting import Conventions
+from app.core.legs.swaps import strip_periods, times_of
+from app.schemas.conventions import MONTHS
+from app.schemas.instruments.floaters import FloatingBond
+
+
+@dataclass(frozen=True)
+class _Rates:
+    """Each coupon's rate before the spread: `known` plus its observations."""
+
+    known: Floats
+    row: Ints
+    observed: Ratio
+    logarithmic: bool
+
+    @property
+    def forecast(self) -> Floats:
+        level = np.log(self.observed.forward) if self.logarithmic else self.observed.forward
+        return self.known + sum_by(self.row, self.observed.weight * level, len(self.known))
+
+
+def _earlier(
+    trades: Sequence[FloatingBond], timeline: Timeline, owner: Ints, times: Floats, steps: Ints
+) -> Floats:
+    """Move the usual days of observation back by the lags, and by `steps` observation steps."""
+    first = trades[0]
+    if isinstance(timeline, DateTimeline):
+        timeline = replace(timeline, rule="preceding", end_of_month=False)
+    if not len(times):
+        return times
+    with rows_of(owner):
+        times = timeline.advance(times, -(first.fixing_days or 0))
+        if first.fixing_lag is not None:
+            times = timeline.extend(times, [trades[i].fixing_lag for i in owner.tolist()], -1)
+        if first.observations > 1:
+            times = timeline.extend(
+                times, [trades[i].observation_step for i in owner.tolist()], -steps
+            )
+    return timeline.adjust(times)
+
+
+def _is_moved(trade: FloatingBond) -> bool:
+    return bool(trade.fixing_days or trade.fixing_lag or trade.observations > 1)
+
+
+def _rates(
+    trades: Sequence[FloatingBond],
+    market: Market,
+    conventions: Conventions,
+    grid: Grid,
+    coupons: Leg,
+) -> _Rates:
+    first, timeline, index = trades[0], conventions.timeline, conventions.index
+    count, current = first.observations, current_fixings(trades)
+    row, place = ragged(np.full(len(coupons.pay), count))
+    owner, ones, steps = coupons.owner[row], np.ones(len(row)), count - 1 - place
+    seen = Leg(
+        "floating",
+        owner,
+        coupons.start[row],
+        coupons.end[row],
+        coupons.pay[row],
+        coupons.accrual[row],
+        ones,
+        0 * ones,
+    )
+
+    if first.yield_tenor is not None:
+        fixing = (
+            _earlier(trades, timeline, owner, seen.start, steps) if _is_moved(first) else seen.start
+        )
+        known = known_rates(seen, fixing, timeline, current)
+        tenors = [trades[i].yield_tenor or 0.0 for i in owner.tolist()]
+        observed = observed_yields(
+            market, timeline, owner, np.maximum(fixing, 0), tenors, np.isnan(known) / count
+        )
+        return _Rates(
+            sum_by(row, np.nan_to_num(known) / count, len(coupons.pay)), row, observed, True
+        )
+
+    if _is_moved(first) and conventions.overnight:
+        # The whole period of compounding moves back.
+        start, end = (
+            _earlier(trades, timeline, owner, day, steps) for day in (seen.start, seen.end)
+        )
+        seen = replace(seen, start=start, end=np.maximum(end, timeline.advance(start, 1)))
+    elif _is_moved(first):
+        # The rate of the earlier day, for the deposit that starts at spot from then.
+        usual = timeline.advance(seen.start, -timeline.spot_lag)
+        start = timeline.spot(_earlier(trades, timeline, owner, usual, steps))
+        end = start + (seen.end - seen.start)
+        if index:
+            end = timeline.roll(start, np.arange(len(row)), 0 * row + MONTHS[index.frequency])
+        accrual = grid.accrual(conventions.day_count, Periods(owner, start, end))
+        seen = replace(seen, start=start, end=end, accrual=accrual)
+    seen = with_rates(seen, market.setting, conventions, current)
+    flows = market.flows(replace(seen, accrual=ones / count))
+    assert flows.ratio is not None
+    return _Rates(sum_by(row, flows.amount, len(coupons.pay)), row, flows.ratio, False)
+
+
+def _outstanding(
+    trades: Sequence[FloatingBond], timeline: Timeline, periods: Periods, coupons: Leg
+) -> Floats:
+    """Each unpaid coupon's principal, as a share of the first."""
+    if trades[0].notional_schedule is not None:
+        steps = [trade.notional_schedule or [] for trade in trades]
+        initial = floats(trade.notional for trade in trades)
+        return Notionals(steps, initial, timeline, periods).at(coupons.owner, coupons.start)
+    if trades[0].amortization == "bullet":
+        return coupons.notional
+    left = np.searchsorted(coupons.owner, coupons.owner, side="right") - np.arange(len(coupons.pay))
+    return left / np.bincount(periods.owner)[coupons.owner]
+
+
+def _accrued(
+    trades: Sequence[FloatingBond],
+    market: Market,
+    conventions: Conventions,
+    grid: Grid,
+    coupons: Leg,
+    rates: _Rates,
+) -> Floats:
+    """An overnight coupon accrues at its rate so far, and any other at its fixed rate."""
+    begun = coupons.start < 0
+    so_far = rows(replace(coupons, end=np.minimum(coupons.end, 0), rate=rates.forecast), begun)
+    accrual = grid.accrual(conventions.day_count, Periods(so_far.owner, so_far.start, so_far.end))
+    rate = so_far.rate
+    if conventions.overnight and trades[0].yield_tenor is None:
+        rate = _rates(trades, market, conventions, grid, so_far).forecast
+    rate = rate + floats(trade.spread for trade in trades)[so_far.owner]
+    for limit, bounded in (("cap", np.minimum), ("floor", np.maximum)):
+        if (level := optional([getattr(trade, limit) for trade in trades])) is not None:
+            rate = bounded(rate, level[so_far.owner])
+    return sum_by(so_far.owner, so_far.notional * accrual * rate, len(trades))
+
+
+def floating_bond(trades: Sequence[FloatingBond], market: Market) -> Position:
+    first = trades[0]
+    conventions = market.setting.conventions(first, first.index, *times_of(first))
+    timeline = conventions.timeline
+    if first.fixing_days and not isinstance(timeline, DateTimeline):
+        raise UnpriceableError("invalid_terms", "`fixing_days` needs dates. Use `fixing_lag`.")
+    grid, periods = strip_periods(trades, conventions)
+    coupons = unpaid("floating", conventions, grid, periods)
+    coupons = replace(coupons, notional=_outstanding(trades, timeline, periods, coupons))
+    rates = _rates(trades, market, conventions, grid, coupons)
+    spread = floats(trade.spread for trade in trades)[coupons.owner]
+    discount = market.curve.discount(coupons.pay)
+
+    def excess(
+        over: Floats, sign: float = 1.0, *, option: bool = False, short: bool = False
+    ) -> Claim:
+        """Interest at sign x (the coupon rate - `over`)."""
+        size = sign * coupons.notional * coupons.accrual
+        flows = Flows(coupons.owner, coupons.pay, discount, size * (rates.known + spread - over))
+        observed = replace(rates.observed, weight=rates.observed.weight * size[rates.row])
+        if rates.logarithmic or _is_moved(first):
+            return Baskets(flows, rates.row, observed, rates.logarithmic, option, short)
+        flows = replace(flows, ratio=observed)
+        return Caplets(flows, short) if option else Payments(flows)
+
+    claims = [excess(0 * spread)]
+    if (cap := optional([trade.cap for trade in trades])) is not None:
+        claims.append(excess(cap[coupons.owner], option=True, short=True))
+    if (floor := optional([trade.floor for trade in trades])) is not None:
+        claims.append(excess(floor[coupons.owner], -1.0, option=True))
+
+    starts_trade = is_first(coupons.owner)
+    repaid = coupons.notional - np.roll(coupons.notional * ~starts_trade, -1)
+    principal = rows(principal_leg(coupons.pay, repaid, coupons.owner), repaid != 0)
+    face = sum_by(coupons.owner, coupons.notional * starts_trade, len(trades))
+    return Position(
+        timeline,
+        [*claims, Payments(market.flows(principal))],
+        [replace(coupons, rate=rates.forecast + spread), principal],
+        price_measures(_accrued(trades, market, conventions, grid, coupons, rates), face),
+        priced_by={0: range(len(claims))},
+    )

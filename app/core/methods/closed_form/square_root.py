@@ -1,0 +1,95 @@
+"""Options under CIR: Jamshidian's split, with non-central chi-squared probabilities."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermeval
+from scipy.special import chndtr, ndtr
+
+from app.core.arrays import Floats, sum_by
+from app.core.claims.claims import Caplets, Claim, FlowOptions
+from app.core.methods.closed_form.terms import exponential_sum
+from app.core.methods.lognormal_sums import exercise_regions, merged
+from app.core.models.square_root import SquareRoot, log1p_ratio
+
+# Above this mean, the series for the distribution is slow and Edgeworth's is within 1e-11.
+_NEARLY_NORMAL = 2e5
+
+
+def supports(claim: Claim) -> bool:
+    """Not a rate that is still being compounded at the expiry, nor one that is paid early."""
+    if isinstance(claim, Caplets) and (ratio := claim.flows.ratio):
+        return bool(((ratio.fixing <= ratio.top) | (ratio.weight == 0)).all())
+    if isinstance(claim, FlowOptions):
+        return not any(flows.ratio and flows.ratio.convex for flows in claim.flows)
+    return False
+
+
+def _below(rate: Floats, scale: Floats, from_pull: Floats, from_today: Floats) -> Floats:
+    """The chance that a variable with the law of `SquareRoot.forward_law` is below `rate`."""
+    mean = from_pull + from_today
+    chance, exact = np.empty(len(rate)), mean < _NEARLY_NORMAL * scale
+    freedom = np.maximum(from_pull / scale, 1e-200)
+    chance[exact] = chndtr(
+        np.maximum(rate / scale, 0)[exact], freedom[exact], (from_today / scale)[exact]
+    )
+    if not exact.all():
+        rate, scale, from_pull, from_today, mean = (
+            each[~exact] for each in (rate, scale, from_pull, from_today, mean)
+        )
+        deviation = np.sqrt(2 * scale * (mean + from_today))
+        x, size = np.clip((rate - mean) / deviation, -40, 40), 2 * scale / deviation
+        # The nth cumulant over n!, in standard deviations.
+        k3, k4, k5 = (
+            size ** (n - 1) * (from_pull + n * from_today) / (n * deviation) for n in (3, 4, 5)
+        )
+        zero = 0 * x
+        series = [zero, zero, k3, k4, k5, k3**2 / 2, k3 * k4, zero, k3**3 / 6]
+        density = np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
+        chance[~exact] = ndtr(x) - density * hermeval(x, series, tensor=False)
+    return chance
+
+
+def flow_options(claim: FlowOptions, model: SquareRoot) -> Floats:
+    count = len(claim.expiry)
+    terms = exponential_sum(
+        claim, lambda t, maturity: model.loading(np.maximum(maturity - t, 0))[:, None]
+    )
+    offsets, worth, loadings = merged(terms.owner, terms.worth, terms.loadings, count)
+    owner, loading = np.repeat(np.arange(count), np.diff(offsets)), loadings.ravel()
+
+    # Weighting by a term's worth, exp(-loading x r), leaves r non-central chi-squared.
+    law = model.forward_law(claim.expiry)
+    scale, from_pull, from_today = (each[owner] for each in law)
+    tilt = 2 * scale * loading
+    tilted = scale / (1 + tilt), from_pull / (1 + tilt), from_today / (1 + tilt) ** 2
+
+    # Find the roots in standard deviations from the mean, where the Gaussian search applies.
+    mean, deviation = law[1] + law[2], np.sqrt(2 * law[0] * (law[1] + 2 * law[2]))
+    slope = loading * deviation[owner]
+    log_mean = loading * (from_pull * (1 - log1p_ratio(tilt)) + from_today * tilt / (1 + tilt))
+    reach = 10 + 80 * np.divide(law[0], deviation, out=0 * mean, where=deviation > 0)
+    roots, positive = exercise_regions(
+        offsets, worth * np.exp(slope**2 / 2 - log_mean), slope, reach
+    )
+    positive = np.where(deviation > 0, positive, sum_by(owner, worth, count) > 0)
+
+    chance, sign = 1.0 * positive[owner], np.where(positive, -1.0, 1.0)[owner]
+    for root in roots.T:
+        crossed = (np.isfinite(root) & (deviation > 0))[owner]
+        if not crossed.any():
+            break
+        rate = (mean + deviation * root)[owner][crossed]
+        above = np.where(rate > 0, 1 - _below(rate, *(each[crossed] for each in tilted)), 1.0)
+        chance[crossed] += sign[crossed] * above
+        sign = -sign
+    return np.maximum(sum_by(owner, worth * chance, count), 0)
+
+
+def caplets(claim: Caplets, model: SquareRoot) -> Floats:
+    """Each is an option, at its fixing, on its own flow."""
+    flows = replace(claim.flows, owner=np.arange(len(claim.flows.pay)))
+    assert flows.ratio is not None
+    expiry = np.maximum(flows.ratio.fixing, 0) * (flows.ratio.weight != 0)
+    prices = flow_options(FlowOptions(expiry, [flows]), model)
+    return -prices if claim.short else prices

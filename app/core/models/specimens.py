@@ -1,0 +1,19 @@
+"""One model of each type, for asking the methods what they support."""
+
+from typing import Any
+
+from app.schemas.models import Model, ModelDefinition
+from app.schemas.parsing import adapter
+
+_FACTOR = {"mean_reversion": 0.1, "volatility": 0.01}
+_EQUILIBRIUM = {**_FACTOR, "short_rate": 0.04, "long_run_mean": 0.04}
+_LEVEL = {"mean_level": 0.04, "mean_level_reversion": 0.05, "mean_level_volatility": 0.01}
+_TERMS: list[dict[str, Any]] = [
+    {"type": "ho_lee", "volatility": 0.01},
+    {"type": "hull_white", **_FACTOR},
+    {"type": "vasicek", **_EQUILIBRIUM},
+    {"type": "gaussian_hjm", "factors": [_FACTOR, _FACTOR | {"mean_reversion": 0.8}]},
+    {"type": "stochastic_mean", **_EQUILIBRIUM, **_LEVEL},
+    {"type": "cir", **_EQUILIBRIUM, "volatility": 0.05},
+]
+SPECIMENS: list[ModelDefinition] = [adapter(Model).validate_python(terms) for terms in _TERMS]

@@ -1,0 +1,52 @@
+"""Options on other assets, under stochastic rates."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from app.schemas.base import Terms
+from app.schemas.instruments.base import (
+    Right,
+    Trade,
+)
+from app.schemas.times import When
+from app.schemas.units import Correlation, LognormalVolatility
+
+
+class Asset(Terms):
+    """A log-normal asset that pays nothing before expiry."""
+
+    spot: Annotated[float, Field(gt=0, le=1e18)]
+    """Price today, in currency units."""
+    volatility: LognormalVolatility
+    """Log-normal volatility of the spot price, as a decimal."""
+    rate_correlation: Correlation = 0.0
+    """Correlation with the model's first factor."""
+
+
+class AssetOption(Trade):
+    """notional / 100 European options on an asset."""
+
+    type: Literal["asset_option"]
+    asset: Asset
+    """The asset."""
+    right: Right
+    """A call buys and a put sells."""
+    expiry: When
+    """Day of exercise."""
+    strike: Annotated[float, Field(ge=0, le=1e18)]
+    """Strike, in currency units."""
+
+
+class ExchangeOption(Trade):
+    """notional / 100 options to give one asset for another. Rates do not enter its value."""
+
+    type: Literal["exchange_option"]
+    receive: Asset
+    """The asset received."""
+    deliver: Asset
+    """The asset given."""
+    correlation: Correlation
+    """Correlation between the two."""
+    expiry: When
+    """Day of exercise."""

@@ -1,0 +1,61 @@
+"""What the instruments have in common."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from app.schemas.base import AnyCase, Terms, refusal
+from app.schemas.conventions import Frequency, IndexName
+from app.schemas.legs import StripTerms
+from app.schemas.times import When
+from app.schemas.units import Amount, Rate
+
+Side = Annotated[Literal["payer", "receiver"], AnyCase()]
+Right = Annotated[Literal["call", "put"], AnyCase()]
+StrikeType = Annotated[Literal["clean", "dirty"], AnyCase()]
+
+
+class Trade(Terms):
+    """What every instrument takes."""
+
+    type: str
+    id: Annotated[str, Field(max_length=200)] | None = None
+    """Your label for the trade, repeated in its result."""
+    notional: Amount = 100.0
+    """Size in currency units. Negative is short."""
+
+
+class IndexedTrade(Trade):
+    """A trade on a floating rate."""
+
+    index: IndexName | None = None
+    """The floating rate, which supplies the conventions. Without it, `curve` forecasts."""
+    current_fixing: Rate | None = None
+    """With no index, the rate of the period that is running. An index takes `fixings` instead."""
+
+
+class NotionalStep(Terms):
+    """A change of notional."""
+
+    date: When
+    """Start of the first period with the new notional, in the same form as the trade's `start`."""
+    notional: Amount
+    """Notional from then on, in currency units."""
+
+
+NotionalSchedule = Annotated[list[NotionalStep], Field(max_length=2400)]
+
+
+class Strip(StripTerms, IndexedTrade):
+    """A trade on one strip of floating periods."""
+
+    frequency: Frequency | None = None
+    """Periods a year. Required with no index."""
+
+    @model_validator(mode="after")
+    def _has_frequency(self) -> Self:
+        if self.frequency and self.float_frequency not in (None, self.frequency):
+            raise refusal("`frequency` and `float_frequency` differ: give one.", "float_frequency")
+        if not (self.index or self.frequency or self.float_frequency):
+            raise refusal(f"A {self.type} needs `frequency` or `index`.", "frequency")
+        return self

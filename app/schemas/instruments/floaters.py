@@ -1,0 +1,59 @@
+"""Floating-rate bonds."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, ValidationInfo, model_validator
+
+from app.schemas.base import AnyCase, doubt, refusal
+from app.schemas.conventions import Lag
+from app.schemas.instruments.base import (
+    NotionalSchedule,
+    Strip,
+)
+from app.schemas.times import Tenor, years_in
+from app.schemas.units import Rate
+
+MAX_OBSERVATIONS = 66
+
+
+class FloatingBond(Strip):
+    """Pays floating coupons and its principal. Measures: `clean_price`, `dirty_price`, `accrued`.
+
+    A model is needed for a cap, a floor, a yield coupon, a fixing lag or an average.
+    """
+
+    type: Literal["floating_bond"]
+    spread: Rate = 0.0
+    """Added to the rate, as a decimal."""
+    yield_tenor: Tenor | None = None
+    """The coupon is the continuous zero yield of this length on `curve`, not the period's rate."""
+    fixing_lag: Tenor | None = None
+    """Observe the rate this long before the usual day, such as "1M" or 0.1 years."""
+    fixing_days: Lag | None = None
+    """Observe the rate this many business days before the usual day, as in a SOFR look-back."""
+    observations: Annotated[int, Field(ge=1, le=MAX_OBSERVATIONS)] = 1
+    """The coupon is the mean of this many observations, the last of them on the fixing day."""
+    observation_step: Tenor | None = None
+    """Time between observations, such as "1W". Required with more than one."""
+    cap: Rate | None = None
+    """Highest coupon rate, spread included, as a decimal."""
+    floor: Rate | None = None
+    """Lowest coupon rate, spread included, as a decimal."""
+    amortization: Annotated[Literal["bullet", "linear"], AnyCase()] = "bullet"
+    """Repay at maturity, or in equal parts with each coupon."""
+    notional_schedule: NotionalSchedule | None = None
+    """Other repayments: each fall in notional is paid with the coupon before it."""
+
+    @model_validator(mode="after")
+    def _consistent(self, info: ValidationInfo) -> Self:
+        if (self.observations > 1) != (self.observation_step is not None):
+            detail = "Give `observation_step` with more than one of `observations`, and only then."
+            raise refusal(detail, "observation_step")
+        if self.cap is not None and self.floor is not None and self.cap < self.floor:
+            raise refusal(f"`cap` {self.cap:g} is below `floor` {self.floor:g}.", "cap")
+        if self.notional_schedule is not None and self.amortization != "bullet":
+            raise refusal("Give `amortization` or `notional_schedule`, not both.", "amortization")
+        if self.fixing_lag is not None and years_in(self.fixing_lag) >= 1:
+            detail = f"A `fixing_lag` of {self.fixing_lag} is a year or more. For business days"
+            doubt(info, f"{detail} use `fixing_days`.", "fixing_lag")
+        return self
