@@ -1,0 +1,33 @@
+"""The service as a plain Python client sees it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import httpx
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Service:
+    http: httpx.Client
+
+    def post(self, path: str, body: Json) -> Json:
+        response = self.http.post(path, json=body)
+        if not response.is_success:
+            raise RuntimeError(f"{path} answered {response.status_code}: {response.text:.1000}")
+        answer: Json = response.json()
+        return answer
+
+    def store_curve(self, curve: Json) -> Json:
+        """The reference by which a request names the curve."""
+        return {"type": "stored", "id": self.post("/v1/curves", curve)["id"]}
+
+    def values(self, trades: Sequence[Json], **fields: Json) -> list[float]:
+        results = self.post("/v1/prices", {"instruments": trades, **fields})["results"]
+        try:
+            return [result["value"] for result in results]
+        except KeyError:
+            failed = next(result for result in results if "value" not in result)
+            raise RuntimeError(f"The service did not price a trade: {failed}") from None

@@ -1,0 +1,12 @@
+"""The workloads by name. Each is a module whose `build` does the untimed set-up."""
+
+from collections.abc import Callable
+
+from benchmarks.measuring import Workload
+from benchmarks.service import Service
+from benchmarks.workloads import swaps, swaptions
+
+WORKLOADS: dict[str, Callable[[Service], Workload]] = {
+    "swaps": swaps.build,
+    "swaptions": swaptions.build,
+}

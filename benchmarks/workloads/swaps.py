@@ -1,0 +1,57 @@
+"""Dated SOFR swaps of 2 to 20 years that start within five years."""
+
+import QuantLib as ql
+
+from benchmarks.books import NOTIONAL, QUANTLIB, SIDES, schedule, swap_terms
+from benchmarks.market import quantlib_curve, rising_curve
+from benchmarks.measuring import Workload
+from benchmarks.service import Json, Service
+
+COUNT = 10_000
+PAYMENT_LAG = 2
+
+
+def build(service: Service) -> Workload:
+    curve = rising_curve(0.035, 0.042)
+    stored, handle = service.store_curve(curve), quantlib_curve(curve)
+    index, engine = ql.Sofr(handle), ql.DiscountingSwapEngine(handle)
+    calendar, day_count, year = index.fixingCalendar(), ql.Actual360(), ql.Period(ql.Annual)
+    trades = [
+        {
+            "type": "swap",
+            "index": "USD-SOFR",
+            "start": start.ISO(),
+            "maturity": (start + ql.Period(years, ql.Years)).ISO(),
+            **terms,
+        }
+        for start, years, terms in swap_terms(COUNT, calendar, 5, range(2, 21), seed=1)
+    ]
+
+    def quantlib_value(trade: Json) -> float:
+        start = ql.DateParser.parseISO(trade["start"])
+        maturity = ql.DateParser.parseISO(trade["maturity"])
+        swap = ql.OvernightIndexedSwap(
+            SIDES[trade["side"]],
+            trade["notional"],
+            schedule(start, maturity, year, calendar),
+            trade["fixed_rate"],
+            day_count,
+            index,
+            0.0,  # Spread.
+            PAYMENT_LAG,
+            ql.Following,
+            calendar,
+            True,  # Telescopic value dates: a coupon does not list each of its days.
+        )
+        swap.setPricingEngine(engine)
+        return float(swap.NPV())
+
+    return Workload(
+        title=f"{COUNT:,} SOFR swaps",
+        trades=COUNT,
+        service=lambda: service.values(trades, curve=stored),
+        peer=lambda: [quantlib_value(trade) for trade in trades],
+        peer_name=QUANTLIB,
+        tolerance=1e-12 * NOTIONAL,  # Both sides are exact but for rounding.
+        target=5,
+    )

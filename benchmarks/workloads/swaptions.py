@@ -1,0 +1,65 @@
+"""European swaptions on six-month Euribor under Hull-White, on one curve.
+
+They expire within ten years, into swaps of 2 to 20 years.
+"""
+
+import QuantLib as ql
+
+from benchmarks.books import NOTIONAL, QUANTLIB, SIDES, schedule, swap_terms
+from benchmarks.market import quantlib_curve, rising_curve
+from benchmarks.measuring import Workload
+from benchmarks.service import Json, Service
+
+COUNT = 10_000
+SPOT_LAG = 2
+MEAN_REVERSION, VOLATILITY = 0.03, 0.009
+MODEL = {"type": "hull_white", "mean_reversion": MEAN_REVERSION, "volatility": VOLATILITY}
+
+
+def build(service: Service) -> Workload:
+    curve = rising_curve(0.022, 0.032)
+    stored, handle = service.store_curve(curve), quantlib_curve(curve)
+    index = ql.Euribor6M(handle)
+    engine = ql.JamshidianSwaptionEngine(ql.HullWhite(handle, MEAN_REVERSION, VOLATILITY))
+    calendar, year, half_year = index.fixingCalendar(), ql.Period(ql.Annual), index.tenor()
+    fixed_day_count, float_day_count = ql.Thirty360(ql.Thirty360.BondBasis), index.dayCounter()
+    trades = [
+        {
+            "type": "swaption",
+            "index": "EUR-EURIBOR-6M",
+            "expiry": expiry.ISO(),
+            "tenor": f"{years}Y",
+            **terms,
+        }
+        for expiry, years, terms in swap_terms(COUNT, calendar, 10, range(2, 21), seed=2)
+    ]
+
+    def quantlib_value(trade: Json) -> float:
+        expiry = ql.DateParser.parseISO(trade["expiry"])
+        start = calendar.advance(expiry, SPOT_LAG, ql.Days)
+        maturity = start + ql.Period(trade["tenor"])
+        swap = ql.VanillaSwap(
+            SIDES[trade["side"]],
+            trade["notional"],
+            schedule(start, maturity, year, calendar),
+            trade["fixed_rate"],
+            fixed_day_count,
+            schedule(start, maturity, half_year, calendar),
+            index,
+            0.0,  # Spread.
+            float_day_count,
+        )
+        swaption = ql.Swaption(swap, ql.EuropeanExercise(expiry))
+        swaption.setPricingEngine(engine)
+        return float(swaption.NPV())
+
+    return Workload(
+        title=f"{COUNT:,} Hull-White swaptions",
+        trades=COUNT,
+        service=lambda: service.values(trades, curve=stored, model=MODEL),
+        peer=lambda: [quantlib_value(trade) for trade in trades],
+        peer_name=QUANTLIB,
+        # QuantLib finds the critical rate to 1e-8, and a value moves by up to 15 times that.
+        tolerance=2e-7 * NOTIONAL,
+        target=5,
+    )
