@@ -1,6 +1,8 @@
 """European swaptions on six-month Euribor under Hull-White, on one curve.
 
-They expire within ten years, into swaps of 2 to 20 years.
+They expire within ten years, into swaps of 2 to 20 years. Both sides build the floating
+leg that the terms describe. The Jamshidian engine does not use its periods, so rewriting each
+trade with a single floating period would give the same values in about half of QuantLib's time.
 """
 
 import QuantLib as ql
