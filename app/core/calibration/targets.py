@@ -12,7 +12,6 @@ from app.core.claims.positions import Position
 from app.core.instruments.resolvers import resolve
 from app.core.methods.quoted import Quoted
 from app.core.models.building import Engine, build_model
-from app.core.models.gaussian import Gaussian
 from app.core.pricing import price_claims
 from app.errors import InvalidRequestError
 from app.schemas.calibration import CalibrationQuote

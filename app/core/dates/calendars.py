@@ -102,6 +102,12 @@ class Calendar:
         place = self._open_before[days + 1] - 1 if count > 0 else self._open_before[days]
         return self._open_days.take(place + count, mode="clip")
 
+    def advance_each(self, days: Ints, counts: Ints) -> Ints:
+        moved = days.copy()
+        for count in np.unique(counts).tolist():
+            moved[counts == count] = self.advance(days[counts == count], count)
+        return moved
+
     @cached_property
     def _range(self) -> tuple[int, int]:
         return day_of(date(self.years[0], 1, 1)), day_of(date(self.years[-1], 12, 31))

@@ -103,9 +103,9 @@ class DateTimeline:
             return self.times(ordinals - table.ORIGIN_ORDINAL)
         today = np.zeros(len(points))
         if isinstance(first, float) and not self.market_lengths:
-            return self._shifted(
-                self.days(today), 0, self.days(np.array(points)) - self.days(today)
-            )
+            days = self.days(np.array(points))
+            self._check_days(days, EVERY_DAY)
+            return self.times(days)
         return today if first is None else self.extend(today, points)
 
     def locate_from_spot(self, points: Points) -> Floats:
@@ -117,35 +117,36 @@ class DateTimeline:
         return self.locate(points)
 
     def extend(self, start: Floats, tenors: Points, repeats: Ints | int = 1) -> Floats:
-        """Each start plus its tenor, `repeats` times. A number is whole months, else whole days."""
+        """Each start plus its tenor, `repeats` times.
+
+        A number is whole months if it can be, else whole days. "1D" to "6D" are business days.
+        """
         if isinstance(tenors[0], Period):
             periods = cast(Sequence[Period], tenors)
             months: Ints = np.array([period.months for period in periods])
             days: Ints = np.array([period.days for period in periods])
+            brief = (months == 0) & (days != 0) & (np.abs(days) < 7)
         else:
             years = np.array(tenors, np.float64)
             whole = np.abs(years * 12 - np.rint(years * 12)) < 1e-6
             months = np.rint(years * 12 * whole).astype(np.int64)
             days = np.rint(years * DAYS_PER_YEAR * ~whole).astype(np.int64)
-        return self._shifted(self.days(start), months * repeats, days * repeats)
-
-    def _shifted(self, start: Ints, months: Ints | int, days: Ints) -> Floats:
-        end = table.add_months(start, months) + days
+            brief = np.zeros(len(days), np.bool_)
+        first, months, days = self.days(start), months * repeats, days * repeats
+        end = table.add_months(first, months) + days
         self._check_days(end, EVERY_DAY)
         if self.end_of_month:
-            end = np.where(self._ends_month(start) & (days == 0), self._month_end(end), end)
-        # Modified following could roll a length of a few days back onto its own start.
-        brief = (months == 0) & (days > 0) & (days < 7)
-        if brief.any() and self.rule != "unadjusted":
-            end = np.where(brief, self.calendar.adjust(end, "following"), end)
+            end = np.where(self._ends_month(first) & (days == 0), table.month_end(end), end)
+        if brief.any():
+            end = np.where(brief, self.calendar.advance_each(first, days * brief), end)
         return self.times(end)
 
-    def _month_end(self, days: Ints) -> Ints:
-        last = table.month_end(days)
-        return last if self.rule == "unadjusted" else self.calendar.adjust(last, "preceding")
-
     def _ends_month(self, days: Ints) -> Bools:
-        return days >= self._month_end(days)
+        """Whether no business day of its month comes after each day."""
+        last = table.month_end(days)
+        return days >= (
+            last if self.rule == "unadjusted" else self.calendar.adjust(last, "preceding")
+        )
 
     def spot(self, times: Floats) -> Floats:
         """Spot from each trade date. A trade date on a holiday counts as the next open day."""
@@ -170,7 +171,7 @@ class DateTimeline:
         days = table.add_months(anchor_days[owner], months)
         if self.end_of_month:
             sticks = self._ends_month(anchor_days)[owner] & (months != 0)
-            days = np.where(sticks, self._month_end(days), days)
+            days = np.where(sticks, table.month_end(days), days)
         return self.times(self.calendar.adjust(days, self.rule))
 
     def on(self, calendar: Calendar, rule: BusinessDay) -> "DateTimeline":

@@ -26,9 +26,10 @@ def _rules() -> tuple[Floats, Floats, Ints]:
     """Quadrature rules of rising size, end to end.
 
     Gauss-Hermite suits a smooth integrand. One that has not settled by 24 nodes has a sharp bend,
-    where equal steps do better.
+    where equal steps do better. There is no rule of two nodes: like one node it takes z^2 for 1, so
+    the two would agree without being right.
     """
-    rules = [hermegauss(size) for size in (1, 2, 3, 4, 6, 9, 14, 24)]
+    rules = [hermegauss(size) for size in (1, 3, 4, 6, 9, 14, 24)]
     for size in (49, 97, 193, 385, 769, 1537, 3073):
         nodes = np.linspace(-_TAIL, _TAIL, size)
         rules.append((nodes, np.exp(-(nodes**2) / 2)))
@@ -361,7 +362,7 @@ def _first_levels(w: Floats, turned: Floats) -> Ints:
             twist += w[i] * turned[axis, i] * turned[0, i]
         curvature = abs(bend) + abs(twist)
         if curvature > 0.02 * abs(slope):
-            levels[axis] = 6 if curvature > 0.1 * abs(slope) else 3
+            levels[axis] = 5 if curvature > 0.1 * abs(slope) else 2
     return levels
 
 

@@ -69,15 +69,17 @@ def test_a_seasoned_swaps_flows_are_quantlibs_coupons(api, index):
             assert flow["amount"] == pytest.approx(sign * coupon.amount(), abs=1e-11)
 
 
-def test_a_caplet_lists_its_fixing_date_and_its_payment_at_the_forward_rate(api):
+def test_a_caplet_lists_its_fixing_date_and_its_forward_rate_and_its_expected_payment(api):
     market = make_market()
     leg = map(ql.as_floating_rate_coupon, market.floating_leg(SPAN))
     coupons = [coupon for coupon in leg if coupon.date() > market.today]
     cap = {"type": "cap", "strike": market.level, **SPAN}
     for flow, coupon in zip(listed(api, market, cap), coupons, strict=True):
         assert (flow["kind"], day(flow["fixing_date"])) == ("caplet", coupon.fixingDate())
-        payment = 100 * coupon.accrualPeriod() * max(coupon.rate() - market.level, 0)
-        assert flow["amount"] == pytest.approx(payment, abs=1e-11)
+        assert flow["rate"] == pytest.approx(coupon.rate(), abs=1e-13)
+        intrinsic = 100 * coupon.accrualPeriod() * max(coupon.rate() - market.level, 0)
+        assert flow["amount"] >= intrinsic - 1e-11
+        assert flow["amount"] * flow["discount_factor"] == pytest.approx(flow["present_value"])
 
 
 def test_an_option_lists_what_it_delivers(api):
