@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from operator import attrgetter
+from operator import itemgetter
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from app.core.faults import UnpriceableError
@@ -28,24 +28,35 @@ def _is_choice(annotation: Any) -> bool:
     return get_origin(annotation) is not list and any(map(_is_choice, get_args(annotation)))
 
 
-def _shared_paths(kind: type[Terms]) -> Iterator[str]:
-    for name, field in kind.model_fields.items():
-        annotation = field.annotation
-        if isinstance(annotation, type) and issubclass(annotation, Terms):
-            yield from (f"{name}.{path}" for path in _shared_paths(annotation))
-        elif name not in _COLUMNS and annotation is not float:
-            yield name if _is_choice(annotation) else f"{name}.__class__"
-
-
 @cache
 def _key(kind: type) -> Callable[[Any], object]:
-    return attrgetter("__class__", *_shared_paths(kind)) if issubclass(kind, Terms) else type
+    """What members of one batch share. This runs for every trade, so it stays in C where it can."""
+    if not issubclass(kind, Terms):
+        return type
+    fields = {name: field.annotation for name, field in kind.model_fields.items()}
+    nested = {n: _key(a) for n, a in fields.items() if isinstance(a, type) and issubclass(a, Terms)}
+    shared = [n for n, a in fields.items() if n not in {*_COLUMNS, *nested} and a is not float]
+    choices = _values([name for name in shared if _is_choice(fields[name])])
+    forms = _values([name for name in shared if not _is_choice(fields[name])])
+
+    def key(terms: Terms) -> object:
+        values = terms.__dict__
+        inner = nested and tuple(of(values[name]) for name, of in nested.items())
+        return kind, choices(values), inner or None, *map(type, forms(values))
+
+    return key
+
+
+def _values(names: list[str]) -> Callable[[dict[str, Any]], tuple[Any, ...]]:
+    if len(names) > 1:
+        return itemgetter(*names)
+    return lambda values: tuple(values[name] for name in names)
 
 
 def _batches(items: Sequence[Any]) -> Iterator[list[int]]:
     groups: defaultdict[object, list[int]] = defaultdict(list)
     for position, item in enumerate(items):
-        groups[_key(item.__class__)(item)].append(position)
+        groups[_key(type(item))(item)].append(position)
     for group in groups.values():
         for offset in range(0, len(group), BATCH_SIZE):
             yield group[offset : offset + BATCH_SIZE]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,8 @@ def price_claims(
 def _measures(position: Position, price: Floats) -> list[Measures]:
     columns = [m.of(price) if isinstance(m, FromPrice) else m for m in position.measures.values()]
     names, table = list(position.measures), np.column_stack(columns)
-    measures: list[Any] = [dict(zip(names, row, strict=False)) for row in table.tolist()]
+    rows = zip(*table.T.tolist(), strict=True)
+    measures: list[Any] = list(map(dict, map(zip, repeat(names), rows)))
     for trade, column in np.argwhere(~np.isfinite(table)):
         del measures[trade][names[column]]
     return measures

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from operator import attrgetter
 
 from app.core.arrays import Floats
 from app.core.dates.schedules import Grid, Periods, schedule
@@ -31,12 +32,13 @@ def spans(
     terms: Sequence[SpanTerms | PeriodTerms], timeline: Timeline, start: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """Each unadjusted start and end. `start` stands in for terms that have none."""
-    starts, ends, tenors = zip(*map(times_of, terms), strict=True)
-    if start is None or starts[0] is not None:
-        start = locate_starts(timeline, starts)
-    if tenors[0] is None:
-        return start, timeline.locate_from_spot(ends)
-    return start, timeline.extend(start, tenors)
+    first = terms[0]
+    if start is None or first.start is not None:
+        start = locate_starts(timeline, [each.start for each in terms])
+    if first.tenor is not None:
+        return start, timeline.extend(start, [each.tenor for each in terms])
+    end = attrgetter("maturity" if isinstance(first, SpanTerms) else "end")
+    return start, timeline.locate_from_spot(list(map(end, terms)))
 
 
 class SwapSchedules:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints
+from app.core.arrays import Floats, Ints, is_first
 from app.core.claims.claims import FlowOptions
 from app.core.curves.flows import Flows
 
@@ -29,15 +29,21 @@ def exponential_sum(
     """At expiry an amount is worth P(pay), and a ratio P(top) P(pay) / P(bottom)."""
     parts = []
     for flows in claim.flows:
-        expiry = claim.expiry[flows.owner]
+        expiry, amounts = claim.expiry[flows.owner], flows.amount * flows.discount
         on_pay = loadings(expiry, flows.pay)
-        parts.append((flows.owner, flows.amount * flows.discount, on_pay, flows.pay))
-        if ratio := flows.ratio:
-            on_ratio, delay = loadings(expiry, ratio.top), flows.pay - ratio.bottom
-            if delay.any():
-                on_ratio += on_pay - loadings(expiry, ratio.bottom)
-            worth = ratio.weight * ratio.forward * flows.discount
-            if ratio.convex:
-                worth *= np.exp(convexity(flows))
+        parts.append((flows.owner, amounts, on_pay, flows.pay))
+        if not (ratio := flows.ratio):
+            continue
+        worth = ratio.weight * ratio.forward * flows.discount
+        if ratio.convex:
+            worth *= np.exp(convexity(flows))
+        if (delay := flows.pay - ratio.bottom).any():
+            on_ratio = loadings(expiry, ratio.top) + (on_pay - loadings(expiry, ratio.bottom))
             parts.append((flows.owner, worth, on_ratio, ratio.top + delay))
+        else:
+            # Most periods start where the last was paid, and join its term.
+            apart = is_first(flows.owner) | (ratio.top != np.roll(flows.pay, 1))
+            amounts[:-1] += (worth * ~apart)[1:]
+            top = ratio.top[apart]
+            parts.append((flows.owner[apart], worth[apart], loadings(expiry[apart], top), top))
     return ExponentialSum(*(np.concatenate(column) for column in zip(*parts, strict=True)))
