@@ -26,9 +26,8 @@ def answer(content: object, status: int = 200) -> Response:
 
 async def _body(request: Request) -> bytes:
     # Any site's page can post a form to this address, but only a permitted one can post JSON.
-    if "origin" in request.headers and not request.headers.get("content-type", "").startswith(
-        "application/json"
-    ):
+    media_type = request.headers.get("content-type", "").lower()
+    if "origin" in request.headers and not media_type.startswith("application/json"):
         raise HTTPException(415, "Send the body with `Content-Type: application/json`.")
     limit, size, chunks = request.app.state.settings.max_body_bytes, 0, []
     async for chunk in request.stream():

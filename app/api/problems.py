@@ -1,12 +1,13 @@
 """Every failure as an RFC 9457 problem."""
 
 from collections.abc import Mapping, Sequence
-from http import HTTPStatus
+from http import HTTPMethod, HTTPStatus
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic_core import to_json
 from starlette.exceptions import HTTPException
+from starlette.routing import Match
 
 from app.errors import (
     InvalidRequestError,
@@ -42,6 +43,18 @@ def _invalid(faults: Sequence[tuple[str, str]]) -> Response:
     return _problem(422, faults[0][1] + more, errors)
 
 
+def _allowed_methods(request: Request) -> str:
+    """Those of every route with this path. Starlette reports the first route's only."""
+    return ", ".join(
+        method
+        for method in sorted(HTTPMethod)
+        if any(
+            route.matches({**request.scope, "method": method})[0] is Match.FULL
+            for route in request.app.routes
+        )
+    )
+
+
 async def _answer(request: Request, error: Exception) -> Response:
     match error:
         case InvalidRequestError():
@@ -53,9 +66,13 @@ async def _answer(request: Request, error: Exception) -> Response:
                     for f in error.errors()
                 ]
             )
-        case HTTPException(status_code=404 | 405):
+        case HTTPException(status_code=404):
             detail = f"There is no route {request.method} {request.url.path:.200}. See /docs."
-            return _problem(error.status_code, detail, headers=error.headers)
+            return _problem(404, detail)
+        case HTTPException(status_code=405):
+            allowed = _allowed_methods(request)
+            detail = f"{request.url.path:.200} does not take {request.method}. It takes {allowed}."
+            return _problem(405, detail, headers={"Allow": allowed})
         case HTTPException():
             return _problem(error.status_code, error.detail, headers=error.headers)
         case RatesmithError():

@@ -78,7 +78,7 @@ def _lower_tags(node: Any) -> bool:
 
 def _located(error: ValidationError, document: Any) -> Iterator[tuple[str, str]]:
     for fault in error.errors(include_url=False)[: MAX_REMARKS + 1]:
-        path, parent = _walk(document, fault["loc"])
+        path, parent = _walk(document, fault)
         if fault["type"].startswith("union_tag"):
             path.append("type")
         if field := fault.get("ctx", {}).get("field"):
@@ -87,21 +87,29 @@ def _located(error: ValidationError, document: Any) -> Iterator[tuple[str, str]]
         yield pointer, _explained(fault, path, parent)
 
 
-def _walk(document: Any, location: tuple[int | str, ...]) -> tuple[list[int | str], Any]:
+def _walk(document: Any, fault: ErrorDetails) -> tuple[list[int | str], Any]:
     """Follow pydantic's location through the document, dropping the union tags that it holds.
 
     Returns the path, and the object or array that holds the last step.
     """
     path: list[int | str] = []
     node, parent, tagged = document, None, False
+    # An unknown field or key ends the location, and may be spelt like any tag.
+    location, unknown = list(fault["loc"]), None
+    if fault["type"] == "extra_forbidden":
+        unknown = location.pop()
+    elif len(location) > 1 and location[-1] == "[key]":
+        *location, unknown, _ = location
     for step in location:
         if isinstance(node, dict) and not tagged and step in (node.get("type"), "piecewise"):
             tagged = True
-        elif step != "[key]" and isinstance(node, list if isinstance(step, int) else dict):
+        elif isinstance(node, list if isinstance(step, int) else dict):
             path.append(step)
             parent, tagged = node, False
             node = node.get(step) if isinstance(node, dict) else node[int(step)]
-    return path, parent
+    if unknown is None:
+        return path, parent
+    return [*path, unknown], node if isinstance(node, dict) else {}
 
 
 def _explained(fault: ErrorDetails, path: list[int | str], parent: Any) -> str:
