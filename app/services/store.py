@@ -2,7 +2,7 @@
 
 For each kind (`curve`, `model`), under `ratesmith:{kind}:`
 
-    records       hash        id -> the record, as JSON with a `format` number
+    records       hash        id -> the record, as JSON with a `format` number and a `checksum`
     summaries     hash        id -> what a listing shows of it, as JSON
     order         sorted set  id, by when it was first stored
     sequence      counter     the last place given out in that order
@@ -13,6 +13,7 @@ Every change is one script, so a reader or a crash never meets half of one.
 """
 
 import json
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Literal
@@ -23,6 +24,7 @@ from redis.retry import Retry
 
 from app.errors import NotFoundError, UnavailableError, UnreadableRecordError
 from app.schemas.answers import Page
+from app.services.identity import canonical_text
 
 FORMAT = 1
 
@@ -118,6 +120,11 @@ def ping(client: redis.Redis) -> None:
         client.ping()
 
 
+def _checksum(record: Record) -> int:
+    """A record can be damaged and still be JSON, and would then give wrong prices."""
+    return zlib.crc32(canonical_text(record).encode())
+
+
 class Store:
     """The records of one kind. A `reference` is an id or a name."""
 
@@ -164,11 +171,16 @@ class Store:
                     f"The stored {self._kind} {id_} has format {record['format']}; this release "
                     f"reads up to {FORMAT}. Upgrade the service."
                 )
+            checksum = record.pop("checksum")
+            del record["format"]
+            if checksum != _checksum(record):
+                raise ValueError("The checksum does not match.")
         return id_, names, record
 
     def write(self, id_: str, record: Record, summary: Record, name: str | None) -> list[str]:
         """Store a record unless its id is there, and point `name` at it. Returns its names."""
-        text = json.dumps({"format": FORMAT, **record}, separators=(",", ":"), allow_nan=False)
+        stamped = {"format": FORMAT, "checksum": _checksum(record), **record}
+        text = json.dumps(stamped, separators=(",", ":"), allow_nan=False)
         return list(self._run("write", id_, text, json.dumps(summary), name or ""))
 
     def delete(self, reference: str) -> None:
