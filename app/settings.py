@@ -2,6 +2,7 @@
 
 from pydantic import PositiveInt, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
+from redis.connection import parse_url
 
 from app.errors import RatesmithError
 
@@ -18,9 +19,14 @@ class Settings(BaseSettings):
 
     @field_validator("redis_url")
     @classmethod
-    def _has_scheme(cls, url: str | None) -> str | None:
-        if url and not url.startswith(("redis://", "rediss://", "unix://")):
-            raise ValueError("it must begin with redis://, rediss:// or unix://")
+    def _readable(cls, url: str | None) -> str | None:
+        try:
+            if url:
+                parse_url(url)  # type: ignore[no-untyped-call]
+        except ValueError:
+            # The client's own message can quote a part of the password.
+            forms = "redis://[:PASSWORD@]HOST[:PORT][/DB], the same with rediss://, or unix://PATH"
+            raise ValueError(f"write it as {forms}") from None
         return url
 
 

@@ -1,6 +1,7 @@
 """The embedded Redis: a real Valkey server, private to this process, with its data on disk."""
 
 import fcntl
+import os
 import subprocess
 import tempfile
 import time
@@ -24,6 +25,8 @@ exec 3<&0
 wait "$server"; rm -rf "$folder"
 """
 _PATIENCE_SECONDS = 60
+# A socket's path may have only about 100 bytes, of which its own folder and name take 30.
+_LONGEST_SOCKET_PARENT = 70
 
 
 def _lock(file: IO[str], seconds: float, refusal: str) -> None:
@@ -37,6 +40,12 @@ def _lock(file: IO[str], seconds: float, refusal: str) -> None:
             time.sleep(0.05)
         else:
             return
+
+
+def _socket_folder() -> str:
+    """A new private folder with a short path, which the data folder may not have."""
+    fits = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_SOCKET_PARENT
+    return tempfile.mkdtemp(prefix="ratesmith-", dir=None if fits else "/tmp")
 
 
 def _await_ready(url: str, watcher: subprocess.Popen[bytes], log: Path) -> None:
@@ -77,8 +86,7 @@ def embedded_redis(data_dir: Path) -> Iterator[str]:
             f"An earlier Redis is still using {data_dir}. Its id is in redis.pid there.",
         )
 
-        # A socket's path may have only about 100 characters, which the data folder could exceed.
-        folder = tempfile.mkdtemp(prefix="ratesmith-")
+        folder = _socket_folder()
         options = {
             "port": "0",
             "unixsocket": f"{folder}/redis.sock",
