@@ -15,7 +15,9 @@ def calibrated(curves: Curves, models: Models, request: CalibrationRequest) -> C
     parameters = Parameters(request.model, request.fixed or [])
     resolved = resolve_market(curves, request)
     # Curves count by their ids, so a name that has moved on to a new snapshot is a new fit.
-    inputs = content_of(request, "curve", "forecast_curves")
+    inputs = content_of(request, "curve", "forecast_curves", "fixed")
+    if request.fixed:
+        inputs["fixed"] = sorted({name.lower() for name in request.fixed})
     id_ = content_id("model", inputs | {"curves": resolved.ids, "engine": ENGINE_VERSION})
     quotes = [canonical_text(quote) for quote in inputs["quotes"]]
 

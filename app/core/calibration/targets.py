@@ -19,6 +19,8 @@ from app.schemas.models import HoLee
 
 # Prices that are typed in may round to just under their lower bound by this, per unit of notional.
 _ROUNDING = 1e-9
+# A price above that at this normal volatility is in the wrong unit, or for another notional.
+_HIGHEST_VOLATILITY = 0.99
 
 
 @dataclass(frozen=True)
@@ -93,16 +95,28 @@ class Targets:
         return _Batch(places, position, Quoted(options, lognormal, shift))
 
     def _check_prices(self) -> None:
-        floor = self.model_prices(build_model(HoLee(type="ho_lee", volatility=0.0)))
+        floor, ceiling = (
+            self.model_prices(build_model(HoLee(type="ho_lee", volatility=volatility)))
+            for volatility in (0.0, _HIGHEST_VOLATILITY)
+        )
         refuse_quotes(~np.isfinite(floor + self.prices), "", "The curve gives it no finite value.")
+        limits = (
+            (self.prices < floor - _ROUNDING, floor, "with no volatility at all"),
+            (
+                ~self.by_volatility & (self.prices > ceiling + _ROUNDING),
+                ceiling,
+                f"even at a normal volatility of {_HIGHEST_VOLATILITY:.0%}",
+            ),
+        )
         faults = [
             (
                 f"/{at}/price",
-                f"No model gives the price {self.market[at]:.10g}: with no volatility at all the "
-                f"instrument is worth {floor[at] * self._notional[at]:.10g}. "
+                f"No model gives the price {self.market[at]:.10g}: {extreme} the "
+                f"instrument is worth {limit[at] * self._notional[at]:.10g}. "
                 f"A price is the value of the whole notional, {self._notional[at]:g}.",
             )
-            for at in np.flatnonzero(self.prices < floor - _ROUNDING).tolist()
+            for beyond, limit, extreme in limits
+            for at in np.flatnonzero(beyond).tolist()
         ]
         if faults:
             raise InvalidRequestError(*faults)
