@@ -1,0 +1,159 @@
+import json
+
+import pytest
+
+from app.errors import InvalidRequestError
+from app.schemas.parsing import parse
+from app.schemas.requests import PriceRequest
+from tests.api.bodies import (
+    DATED_BOOK,
+    ESTR,
+    EURIBOR,
+    FLAT,
+    REMOVED,
+    YEAR_BOOK,
+    altered,
+    nodes,
+    pointers,
+)
+
+NESTED = {"curve": EURIBOR | {"discount_curve": ESTR}, "instruments": []}
+BOOKS = pytest.mark.parametrize("book", [YEAR_BOOK, DATED_BOOK], ids=["years", "dates"])
+
+
+def parsed(body):
+    return parse(PriceRequest, json.dumps(body).encode())
+
+
+def faults(body):
+    with pytest.raises(InvalidRequestError) as caught:
+        parsed(body)
+    return dict(caught.value.faults)
+
+
+@pytest.mark.parametrize(
+    ("book", "pointer", "value", "remedy"),
+    [
+        (YEAR_BOOK, "/curve", REMOVED, "`curve` is required"),
+        (YEAR_BOOK, "/curve/type", REMOVED, "`type` is required"),
+        (YEAR_BOOK, "/curve/type", "zeros", "'zero_rates'"),
+        (YEAR_BOOK, "/curve/points", [], "at least 1"),
+        (YEAR_BOOK, "/curve/points/1/value", 4.5, "write 0.045"),
+        (YEAR_BOOK, "/curve/points/1/value", -1, "write -0.01"),
+        (YEAR_BOOK, "/curve/points/1/value", "0.03", "number"),
+        (YEAR_BOOK, "/curve/points/1/value", True, "number"),
+        (YEAR_BOOK, "/curve/points/0/maturity", 20310316, "Write a date as"),
+        (YEAR_BOOK, "/model/factors/0/volatility", 90, "basis points write 0.009"),
+        (YEAR_BOOK, "/model/factors/1/volatility/values/1", 1.2, "write 0.012"),
+        (YEAR_BOOK, "/model/factors/1/volatility/values", [0.01], "need 2 `values`"),
+        (YEAR_BOOK, "/model/factors/1/volatility/type", REMOVED, "`type` is required"),
+        (YEAR_BOOK, "/model/correlation", [[1, 0.2], [0.3, 1]], "symmetric"),
+        (YEAR_BOOK, "/instruments/0/frequency", REMOVED, "needs `frequency`"),
+        (YEAR_BOOK, "/instruments/2/notionel", 5, "Did you mean `notional`?"),
+        (YEAR_BOOK, "/instruments/1/bond/frequency", "weekly", "'semiannual'"),
+        (YEAR_BOOK, "/instruments/1/bond/tenor", "5Y", "not both"),
+        (YEAR_BOOK, "/instruments/1/bond/cupon", 0.04, "Unknown field `cupon`"),
+        (DATED_BOOK, "/curve/valuation_date", "2026-02-30", "'2026-02-30' is not a date"),
+        (DATED_BOOK, "/curve/quotes", ESTR["quotes"] * 167, "limit of 500"),
+        (DATED_BOOK, "/curve/quotes/1/tenor", "2X", "'2X' is not a time"),
+        (DATED_BOOK, "/forecast_curves/EUR-EURIBOR-6M/quotes/2/rate", 2.9, "write 0.029"),
+        (DATED_BOOK, "/forecast_curves/EUR-LIBOR", FLAT, "'EUR-EURIBOR-6M'"),
+        (DATED_BOOK, "/fixings/EUR-EURIBOR-6M/13.01.2026", 0.02, "ISO date"),
+        (DATED_BOOK, "/instruments/0/notional_schedule/0/date", REMOVED, "`date` is required"),
+        (DATED_BOOK, "/instruments/3/rate", 0.03, "Did you mean `fixed_rate`?"),
+        (NESTED, "/curve/discount_curve/quotes/2/rate", 2.6, "write 0.026"),
+        (NESTED, "/curve/discount_curve/type", "swaps", "'quotes'"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_fault_has_its_pointer_and_its_remedy(book, pointer, value, remedy):
+    found = faults(altered(book, pointer, value))
+    assert list(found) == [pointer]
+    assert remedy in found[pointer]
+
+
+@BOOKS
+@pytest.mark.parametrize(
+    "value", [float("nan"), float("inf"), -float("inf"), 10**400], ids=lambda v: str(v)[:5]
+)
+def test_a_number_that_is_not_finite_is_refused_wherever_it_stands(book, value):
+    for pointer, _ in nodes(book):
+        assert list(faults(altered(book, pointer, value))) == [pointer]
+
+
+@BOOKS
+@pytest.mark.parametrize("name", ["colour", "piecewise", "number", "[key]", "swap", "floor"])
+def test_an_unknown_field_is_refused_in_every_object_even_if_named_like_a_tag(book, name):
+    for holder in ["", *(at for at, node in nodes(book) if isinstance(node, dict))]:
+        assert f"{holder}/{name}" in faults(altered(book, f"{holder}/{name}", FLAT))
+
+
+def test_a_stray_type_does_not_hide_the_field_that_it_names():
+    assert list(faults(YEAR_BOOK | {"type": "book", "book": 1})) == ["/type", "/book"]
+
+
+def test_a_pointer_escapes_slashes_and_tildes():
+    assert list(faults(YEAR_BOOK | {"a/b~c": 1})) == ["/a~1b~0c"]
+
+
+def test_every_fault_of_a_request_is_listed():
+    wrong = ["/curve/points/0/value", "/instruments/0/coupon", "/instruments/2/strike"]
+    body = YEAR_BOOK
+    for pointer in wrong:
+        body = altered(body, pointer, 3)
+    assert list(faults(body)) == wrong
+
+
+@BOOKS
+@pytest.mark.parametrize("respell", [str.upper, str.lower, str.title])
+def test_choices_indexes_and_tenors_are_read_in_any_letter_case(book, respell):
+    body = book
+    for pointer, node in nodes(book):
+        if isinstance(node, str) and not pointer.endswith("/id"):
+            body = altered(body, pointer, respell(node))
+    for field in {"forecast_curves", "fixings"} & body.keys():
+        body[field] = {respell(index): value for index, value in body[field].items()}
+    assert body != book
+    assert parsed(body) == parsed(book)
+
+
+def test_a_fault_is_still_found_below_a_type_in_capitals():
+    body = altered(YEAR_BOOK, "/instruments/1/type", "BOND_OPTION")
+    pointer = "/instruments/1/bond/coupon"
+    assert list(faults(altered(body, pointer, 4))) == [pointer]
+
+
+@pytest.mark.parametrize(
+    ("field", "value"),
+    [
+        ("forecast_curves", {"EUR-EURIBOR-6M": EURIBOR, "eur-euribor-6m": FLAT}),
+        ("fixings", {"EUR-ESTR": {"2026-01-13": 0.02}, "eur-estr": {"2026-01-13": 0.03}}),
+        ("holidays", {"DK": ["2026-07-01"], "copenhagen": ["2026-07-02"]}),
+    ],
+)
+def test_one_key_in_two_spellings_is_refused_rather_than_one_being_dropped(field, value):
+    (pointer,) = faults(DATED_BOOK | {field: value})
+    assert pointer.startswith(f"/{field}")
+
+
+@BOOKS
+def test_plausible_numbers_draw_no_warning(book):
+    assert parsed(book)[1] == []
+
+
+@pytest.mark.parametrize(
+    ("book", "pointer", "value", "remedy"),
+    [
+        (YEAR_BOOK, "/curve/points/0/value", 0.5, "write 0.005"),
+        (YEAR_BOOK, "/model/factors/1/volatility/values/0", 0.85, "write 0.0085"),
+        (YEAR_BOOK, "/instruments/1/strike", 1.01, "may mean 101"),
+        (DATED_BOOK, "/model/volatility", 0.85, "write 0.0085"),
+        (DATED_BOOK, "/fixings/EUR-EURIBOR-6M/2026-01-13", -0.5, "write -0.005"),
+        (DATED_BOOK, "/forecast_curves/EUR-EURIBOR-6M/quotes/1/price", 2.3, "97.7%"),
+        (NESTED, "/curve/discount_curve/quotes/2/rate", 0.5, "write 0.005"),
+    ],
+)
+def test_an_implausible_size_is_accepted_with_a_warning(book, pointer, value, remedy):
+    _, warnings = parsed(altered(book, pointer, value))
+    assert pointers(warnings) == [pointer]
+    assert remedy in warnings[0]["detail"]
