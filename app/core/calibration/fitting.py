@@ -20,6 +20,8 @@ from app.schemas.models import ModelDefinition
 ENGINE_VERSION = 1
 
 _POOR_FIT = 0.1
+# Nothing smaller is divided by: the squares of the ratios could overflow.
+_NEGLIGIBLE = 1e-15
 
 
 @dataclass(frozen=True)
@@ -37,12 +39,14 @@ def calibrate(
             targets = Targets(quotes, market)
             relative = objective == "relative_price"
             refuse_quotes(
-                relative & (targets.prices <= 0),
+                relative & (targets.prices < _NEGLIGIBLE),
                 "",
-                "Its price is zero, so it has no relative error. Remove it, or change `objective`.",
+                "Its price is too small for a relative error. Remove it, or change `objective`.",
             )
         # Errors are divided by the quotes' size, so that the tolerances suit any unit.
-        size = 1.0 if relative else float(np.sqrt(np.mean(targets.market**2))) or 1.0
+        size = float(np.sqrt(np.mean(targets.market**2)))
+        if relative or size < _NEGLIGIBLE:
+            size = 1.0
 
         def prices(values: Floats) -> Floats:
             return targets.model_prices(build_model(parameters.model(values)))

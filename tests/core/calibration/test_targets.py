@@ -44,9 +44,18 @@ def test_a_bad_quote_is_named(api, redis_client, quote, field, remedy):
     assert redis_client.keys() == []
 
 
-def test_a_price_of_zero_has_no_relative_error(api):
-    body = altered(BODY, "/quotes/2", priced(0, fixed_rate=0.2)) | {"objective": "relative_price"}
+@pytest.mark.parametrize("price", [0, 1e-300])
+def test_a_price_of_next_to_nothing_has_no_relative_error(api, price):
+    body = altered(BODY, "/quotes/2", priced(price, fixed_rate=0.2)) | {
+        "objective": "relative_price"
+    }
     assert pointers(api.refused("/v1/calibrations", body)["errors"]) == ["/quotes/2"]
+
+
+@pytest.mark.parametrize("price", [0, 1e-155])
+def test_an_option_worth_next_to_nothing_is_met_in_its_own_unit(api, price):
+    answer = api.calibrate(**BODY | {"quotes": [priced(price, fixed_rate=0.04)]})
+    assert answer["fit"]["rmse"] < 1e-6
 
 
 @pytest.mark.parametrize(
