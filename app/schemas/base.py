@@ -1,10 +1,19 @@
 """What every request type shares: strictness, choices, and the two ways to object to a value."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, get_args
 
-from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, ValidationInfo
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
+from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 
 
@@ -18,6 +27,40 @@ class Terms(BaseModel):
         allow_inf_nan=False,
         use_attribute_docstrings=True,
     )
+
+
+# Labels in the location of an error. The quick check's errors only repeat the thorough one's.
+QUICK, THOROUGH = "(quick)", "(thorough)"
+
+
+def _shortcut(quick: CoreSchema, thorough: CoreSchema) -> CoreSchema:
+    """Usual values pass `quick` without leaving pydantic's compiled core: a large book's main cost."""
+
+    def documented(_: CoreSchema, handler: GetJsonSchemaHandler) -> JsonSchemaValue:
+        return handler(thorough)
+
+    return core_schema.union_schema(
+        [(quick, QUICK), (thorough, THOROUGH)],
+        mode="left_to_right",
+        metadata={"pydantic_js_functions": [documented]},
+        serialization=core_schema.simple_ser_schema("any"),
+    )
+
+
+@dataclass(frozen=True)
+class Unless:
+    """Marks a number that needs `check` only when its magnitude is above `usual`."""
+
+    usual: float
+    check: Callable[[float, ValidationInfo], float]
+
+    def __get_pydantic_core_schema__(
+        self, source: Any, handler: GetCoreSchemaHandler
+    ) -> CoreSchema:
+        quick = core_schema.float_schema(ge=-self.usual, le=self.usual)
+        return _shortcut(
+            quick, core_schema.with_info_after_validator_function(self.check, handler(source))
+        )
 
 
 class AnyCase:
@@ -34,14 +77,24 @@ class AnyCase:
         def respell(value: object) -> object:
             return spellings.get(value.lower(), value) if isinstance(value, str) else value
 
-        return core_schema.no_info_before_validator_function(
-            respell, core_schema.literal_schema(names)
-        )
+        exact = core_schema.literal_schema(names)
+        return _shortcut(exact, core_schema.no_info_before_validator_function(respell, exact))
 
 
 def refusal(detail: str, field: str = "") -> PydanticCustomError:
     """An error for a validator to raise. `field` extends the pointer below the object checked."""
     return PydanticCustomError("refusal", "{detail}", {"field": field, "detail": detail})
+
+
+def _distinct_keys(sent: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    read = validate(sent)
+    if len(read) < len(sent):
+        raise refusal(f"Two of {', '.join(sent):.200} are one name. Join their entries.")
+    return read
+
+
+# For an object whose keys have several spellings, of which a dict would keep only the last.
+DISTINCT_KEYS = WrapValidator(_distinct_keys)
 
 
 @dataclass

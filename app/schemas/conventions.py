@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from app.schemas.base import AnyCase
+from app.schemas.base import DISTINCT_KEYS, AnyCase
 from app.schemas.times import Date
 
 Frequency = Annotated[Literal["annual", "semiannual", "quarterly", "monthly"], AnyCase()]
@@ -30,7 +30,9 @@ CalendarName = Annotated[
 ]
 Stub = Annotated[Literal["short_first", "long_first", "short_last", "long_last"], AnyCase()]
 Lag = Annotated[int, Field(ge=0, le=30)]
-Holidays = dict[CalendarName, Annotated[list[Date], Field(max_length=10_000)]]
+Holidays = Annotated[
+    dict[CalendarName, Annotated[list[Date], Field(max_length=10_000)]], DISTINCT_KEYS
+]
 
 
 @dataclass(frozen=True)

@@ -122,7 +122,7 @@ class QuotedCurve(CurveTerms):
     type: Literal["quotes"]
     quotes: Annotated[list[Quote], Field(min_length=1, max_length=MAX_QUOTES)]
     """The quotes, in any order. They take their conventions from `index`."""
-    discount_curve: "Curve | None" = None
+    discount_curve: "Annotated[CurveDefinition | Stored, Field(discriminator='type')] | None" = None
     """Discounts the quoted swaps. Default: the curve itself, or for a forecast curve `curve`."""
     convexity_model: Model | None = None
     """A Gaussian model for the convexity of the futures that have no `convexity_adjustment`."""

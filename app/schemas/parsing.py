@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from difflib import get_close_matches
 from functools import cache
+from itertools import islice
 from typing import Any, get_args
 
 from pydantic import TypeAdapter, ValidationError
@@ -10,7 +11,7 @@ from pydantic_core import ErrorDetails, from_json, to_json
 
 from app.errors import InvalidRequestError
 from app.schemas.answers import Remark
-from app.schemas.base import Doubts, Terms
+from app.schemas.base import QUICK, THOROUGH, Doubts, Terms
 
 MAX_REMARKS = 50
 
@@ -76,8 +77,15 @@ def _lower_tags(node: Any) -> bool:
     return changed
 
 
+def _is_quick(fault: ErrorDetails) -> bool:
+    return fault["type"] != "extra_forbidden" and fault["loc"][-1:] == (QUICK,)
+
+
 def _located(error: ValidationError, document: Any) -> Iterator[tuple[str, str]]:
-    for fault in error.errors(include_url=False)[: MAX_REMARKS + 1]:
+    faults = (fault for fault in error.errors(include_url=False) if not _is_quick(fault))
+    for fault in islice(faults, MAX_REMARKS + 1):
+        if fault["type"] != "extra_forbidden" and fault["loc"][-1:] == (THOROUGH,):
+            fault["loc"] = fault["loc"][:-1]
         path, parent = _walk(document, fault)
         if fault["type"].startswith("union_tag"):
             path.append("type")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from app.schemas.base import Terms
+from app.schemas.base import DISTINCT_KEYS, Terms
 from app.schemas.conventions import Compounding, Frequency, Holidays, IndexName
 from app.schemas.curves import Curve
 from app.schemas.instruments import Instrument
@@ -26,9 +26,9 @@ class MarketRequest(Terms):
 
     Required unless the model has a curve of its own.
     """
-    forecast_curves: dict[IndexName, Curve] | None = None
+    forecast_curves: Annotated[dict[IndexName, Curve], DISTINCT_KEYS] | None = None
     """Curves for other indexes. One given as quotes is bootstrapped against `curve`."""
-    fixings: dict[IndexName, dict[Date, Rate]] | None = None
+    fixings: Annotated[dict[IndexName, dict[Date, Rate]], DISTINCT_KEYS] | None = None
     """Past rates by index, then by date. The valuation date's is used if given, else forecast."""
     holidays: Holidays | None = None
     """Extra holidays by calendar, for the trades and for curves given in this request."""

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field, ValidationInfo
 
-from app.schemas.base import doubt, refusal
+from app.schemas.base import Unless, doubt, refusal
 
 _HIGH_RATE = 0.25
 _HIGH_NORMAL_VOLATILITY = 0.05
@@ -50,7 +50,7 @@ def _root_volatility(value: float, info: ValidationInfo) -> float:
 
 
 def _rate(value: float, info: ValidationInfo) -> float:
-    return value if abs(value) <= _HIGH_RATE else check_decimal(value, info, "rate", _HIGH_RATE)
+    return check_decimal(value, info, "rate", _HIGH_RATE)
 
 
 def _price(value: float, info: ValidationInfo) -> float:
@@ -67,7 +67,7 @@ def _futures_price(value: float, info: ValidationInfo) -> float:
 
 Rate = Annotated[
     float,
-    AfterValidator(_rate),
+    Unless(_HIGH_RATE, _rate),
     Field(json_schema_extra={"exclusiveMinimum": -1, "exclusiveMaximum": 1}),
 ]
 NormalVolatility = Annotated[

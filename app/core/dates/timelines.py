@@ -133,6 +133,7 @@ class DateTimeline:
             days = np.rint(years * DAYS_PER_YEAR * ~whole).astype(np.int64)
             brief = np.zeros(len(days), np.bool_)
         first, months, days = self.days(start), months * repeats, days * repeats
+        self._check_days(first, EVERY_DAY)
         end = table.add_months(first, months) + days
         self._check_days(end, EVERY_DAY)
         if self.end_of_month:
