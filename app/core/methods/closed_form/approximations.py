@@ -8,12 +8,16 @@ import numpy as np
 
 from app.core.arrays import INSTANT, Floats, Ints, sum_by
 from app.core.claims.claims import FlowOptions
+from app.core.faults import UnpriceableError, refuse
 from app.core.methods.closed_form.gaussian import terms_of
 from app.core.methods.formulas import black
 from app.core.models.gaussian import Gaussian
 from app.schemas.methods import Approximation
 
 _BISECTIONS = 45
+# Negative amounts can put a bond's duration past its last payment, by up to this many doublings.
+_DOUBLINGS = 4
+_MATCHED = 1e-9
 
 
 def _extremes(owner: Ints, values: Floats, count: int) -> tuple[Floats, Floats]:
@@ -37,14 +41,34 @@ def _stochastic_duration(
     weighted = share * model.loadings(0 * maturity, maturity).T
     target = variance(np.column_stack([sum_by(owner, factor, count) for factor in weighted]))
     low, high = _extremes(owner[share != 0], maturity[share != 0], count)
+
+    def of_zero(years: Floats) -> Floats:
+        return variance(model.loadings(0 * years, years))
+
+    for _ in range(_DOUBLINGS):
+        high = np.where(of_zero(high) < target * (1 - _MATCHED), 2 * high, high)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        short = variance(model.loadings(0 * middle, middle)) < target
+        short = of_zero(middle) < target
         low, high = np.where(short, middle, low), np.where(short, high, middle)
+    refuse(
+        np.abs(of_zero(high) - target) > 2 * _MATCHED * target,
+        "unsupported",
+        lambda _: (
+            "`stochastic_duration` needs a zero bond that is as volatile as this one, and the "
+            "model has none. Leave it out for the exact price."
+        ),
+    )
     return (low + high) / 2
 
 
 def flow_options(claim: FlowOptions, model: Gaussian, approximation: Approximation) -> Floats:
+    if any(flows.ratio and flows.ratio.convex for flows in claim.flows):
+        raise UnpriceableError(
+            "unsupported",
+            f"`{approximation}` is for options on bonds, and a swap paid at the start is not one. "
+            "Leave it out for the exact price.",
+        )
     terms, count = terms_of(claim, model), len(claim.expiry)
     owner = terms.owner
     start, _ = _extremes(owner, terms.maturity, count)
