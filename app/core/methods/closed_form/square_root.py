@@ -25,20 +25,20 @@ def supports(claim: Claim) -> bool:
     return False
 
 
-def _below(rate: Floats, scale: Floats, from_pull: Floats, from_today: Floats) -> Floats:
-    """The chance that a variable with the law of `SquareRoot.forward_law` is below `rate`."""
+def _below(excess: Floats, scale: Floats, from_pull: Floats, from_today: Floats) -> Floats:
+    """The chance that a variable with `SquareRoot.forward_law` is below its mean plus `excess`."""
     mean = from_pull + from_today
-    chance, exact = np.empty(len(rate)), mean < _NEARLY_NORMAL * scale
+    chance, exact = np.empty(len(excess)), mean < _NEARLY_NORMAL * scale
     freedom = np.maximum(from_pull / scale, 1e-200)
     chance[exact] = chndtr(
-        np.maximum(rate / scale, 0)[exact], freedom[exact], (from_today / scale)[exact]
+        np.maximum((mean + excess) / scale, 0)[exact], freedom[exact], (from_today / scale)[exact]
     )
     if not exact.all():
-        rate, scale, from_pull, from_today, mean = (
-            each[~exact] for each in (rate, scale, from_pull, from_today, mean)
+        excess, scale, from_pull, from_today, mean = (
+            each[~exact] for each in (excess, scale, from_pull, from_today, mean)
         )
         deviation = np.sqrt(2 * scale * (mean + from_today))
-        x, size = np.clip((rate - mean) / deviation, -40, 40), 2 * scale / deviation
+        x, size = np.clip(excess / deviation, -40, 40), 2 * scale / deviation
         # The nth cumulant over n!, in standard deviations.
         k3, k4, k5 = (
             size ** (n - 1) * (from_pull + n * from_today) / (n * deviation) for n in (3, 4, 5)
@@ -63,6 +63,8 @@ def flow_options(claim: FlowOptions, model: SquareRoot) -> Floats:
     scale, from_pull, from_today = (each[owner] for each in law)
     tilt = 2 * scale * loading
     tilted = scale / (1 + tilt), from_pull / (1 + tilt), from_today / (1 + tilt) ** 2
+    # How far that lowers the mean. As a difference of means it would be lost in a small variance.
+    lowered = tilt * (tilted[1] + (2 + tilt) * tilted[2])
 
     # Find the roots in standard deviations from the mean, where the Gaussian search applies.
     mean, deviation = law[1] + law[2], np.sqrt(2 * law[0] * (law[1] + 2 * law[2]))
@@ -79,8 +81,9 @@ def flow_options(claim: FlowOptions, model: SquareRoot) -> Floats:
         crossed = (np.isfinite(root) & (deviation > 0))[owner]
         if not crossed.any():
             break
-        rate = (mean + deviation * root)[owner][crossed]
-        above = np.where(rate > 0, 1 - _below(rate, *(each[crossed] for each in tilted)), 1.0)
+        excess = (deviation * root)[owner]
+        below = _below(*(each[crossed] for each in (excess + lowered, *tilted)))
+        above = np.where((mean[owner] + excess)[crossed] > 0, 1 - below, 1.0)
         chance[crossed] += sign[crossed] * above
         sign = -sign
     return np.maximum(sum_by(owner, worth * chance, count), 0)
