@@ -1,0 +1,71 @@
+"""These follow the table, whatever it lists: it must say what the service does."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from app.core.capabilities import page
+from app.core.instruments.specimens import MARKET
+from app.core.instruments.specimens import SPECIMENS as TRADES
+from app.core.models.specimens import SPECIMENS as MODELS
+from app.schemas.instruments import Instrument
+from app.schemas.methods import Method
+from app.schemas.models import Model
+from app.schemas.parsing import adapter
+
+CURVE = {"type": "flat", "rate": 0.04, "valuation_date": str(MARKET.setting.valuation_date)}
+
+
+def types_of(union):
+    schema = adapter(union).json_schema()
+    if "$ref" in schema:
+        schema = schema["$defs"][schema["$ref"].rpartition("/")[2]]
+    return set(schema["discriminator"]["mapping"])
+
+
+def as_sent(terms):
+    return terms.model_dump(mode="json", exclude_unset=True)
+
+
+@pytest.fixture
+def table(api):
+    """By instrument and variant, the methods that work under each model."""
+    entries = api.http.get("/v1/capabilities").json()["instruments"]
+    return {(entry["instrument"], entry.get("variant")): entry["methods"] for entry in entries}
+
+
+def test_every_type_of_instrument_and_model_is_in_the_table(table):
+    assert {kind for kind, variant in table if variant is None} == types_of(Instrument)
+    assert list(table) == [(trade.type, variant) for variant, trade in TRADES]
+    listed = {model for methods in table.values() for model in methods}
+    assert listed - {"none"} == {model.type for model in MODELS} == types_of(Model) - {"stored"}
+
+
+@pytest.mark.parametrize("method", sorted(types_of(Method)))
+@pytest.mark.parametrize("model", [None, *MODELS], ids=lambda model: getattr(model, "type", "none"))
+def test_what_is_listed_prices_and_what_is_not_names_what_would(api, table, model, method):
+    name, fields = (model.type, {"model": as_sent(model)}) if model else ("none", {})
+    book, models = [as_sent(trade) for _, trade in TRADES], {each.type for each in MODELS}
+    results = api.price(book, CURVE, method={"type": method}, **fields)["results"]
+    for (entry, by_model), result in zip(table.items(), results, strict=True):
+        methods = by_model.get(name, [])
+        if usable := [each for each in methods if method in ("auto", each)]:
+            assert result.get("method") == usable[0], (entry, result)
+            continue
+        needs_model = not (model or methods)
+        assert result["error"]["code"] == ("missing_model" if needs_model else "unsupported"), entry
+        remedies = {
+            other
+            for other, its_methods in by_model.items()
+            if other != "none" and (needs_model or method in ("auto", *its_methods))
+        }
+        words = set(re.findall(r"\w+", result["error"]["detail"]))
+        assert words & (models - {name}) == remedies, (entry, result)
+        assert words >= set(methods), (entry, result)
+        assert remedies or methods, entry
+
+
+def test_the_docs_page_is_the_table():
+    written = (Path(__file__).parents[2] / "docs/capabilities.md").read_text()
+    assert written == page(), "docs/capabilities.md is stale: run `make docs`."
