@@ -1,10 +1,9 @@
 """Array types, and the few idioms for tables whose rows belong to trades."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,19 +11,10 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 Table = TypeVar("Table")
 
 # Times closer than this, in years (about 30 ms), are the same moment.
 INSTANT = 1e-9
-
-
-def kernel(function: Function) -> Function:
-    """Compile a function, cache it on disk, and run it without the GIL.
-
-    The cache notices changes to the kernel's own file only, so a kernel calls none from another.
-    """
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
 def floats(values: Iterable[float]) -> Floats:

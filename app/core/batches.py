@@ -56,7 +56,7 @@ def _values(names: list[str]) -> Callable[[dict[str, Any]], tuple[Any, ...]]:
 def _batches(items: Sequence[Any]) -> Iterator[list[int]]:
     groups: defaultdict[object, list[int]] = defaultdict(list)
     for position, item in enumerate(items):
-        groups[_key(type(item))(item)].append(position)
+        groups[_key(item.__class__)(item)].append(position)
     for group in groups.values():
         for offset in range(0, len(group), BATCH_SIZE):
             yield group[offset : offset + BATCH_SIZE]

@@ -34,7 +34,7 @@ QUICK, THOROUGH = "(quick)", "(thorough)"
 
 
 def _shortcut(quick: CoreSchema, thorough: CoreSchema) -> CoreSchema:
-    """Usual values pass `quick` without leaving pydantic's compiled core: a large book's main cost."""
+    """Usual values pass `quick` in pydantic's compiled core. A call to Python costs far more."""
 
     def documented(_: CoreSchema, handler: GetJsonSchemaHandler) -> JsonSchemaValue:
         return handler(thorough)

@@ -31,13 +31,13 @@ def _fixings_needed(
 ) -> dict[date, float]:
     """Only those that a running future uses, so that other fixings leave the curve's id alone."""
     starts = [q.start for q in curve.quotes if q.type == "future" and isinstance(q.start, date)]
-    if not (starts and today):
+    if not (starts and today) or min(starts) > today:
         return {}
     shared = (request and request.fixings) or {}
     fixings = {**shared.get(curve.index or "", {}), **(curve.fixings or {})}
     # A period that starts on a holiday takes the fixing before it.
-    first = min(starts) - timedelta(10) if min(starts) <= today else today
-    return {day: rate for day, rate in fixings.items() if first <= day < today}
+    first = min(starts) - timedelta(10)
+    return {day: rate for day, rate in fixings.items() if first <= day <= today}
 
 
 def check_same_market(curve: CurveDefinition, discount: CurveDefinition) -> None:

@@ -34,7 +34,6 @@ def faults(body):
 @pytest.mark.parametrize(
     ("book", "pointer", "value", "remedy"),
     [
-        (YEAR_BOOK, "/curve", REMOVED, "`curve` is required"),
         (YEAR_BOOK, "/curve/type", REMOVED, "`type` is required"),
         (YEAR_BOOK, "/curve/type", "zeros", "'zero_rates'"),
         (YEAR_BOOK, "/curve/points", [], "at least 1"),

@@ -92,3 +92,9 @@ def test_a_definition_that_is_read_back_stores_as_the_same_curve(api):
 def test_pricing_stores_nothing(api, redis_client):
     api.price([], ESTR | {"name": "estr"}, model=HULL_WHITE)
     assert redis_client.keys() == []
+
+
+def test_a_book_with_no_curve_is_refused(api):
+    problem = api.refused("/v1/prices", {"instruments": [{"type": "bond", "maturity": 1}]})
+    assert problem["errors"][0]["pointer"] == "/curve"
+    assert "`curve` is required" in problem["detail"]

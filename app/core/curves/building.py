@@ -113,10 +113,8 @@ def _bootstrap(
     discount: DiscountCurve | None = None,
     model: Gaussian | None = None,
 ) -> tuple[Ints, Pillars]:
-    # Today's own rate is what the curve is for, so only earlier fixings count.
-    today, fixings = curve.valuation_date, getattr(curve, "fixings", None) or {}
-    past = {day: rate for day, rate in fixings.items() if today and day < today}
-    setting = Setting(today, curve.holidays or {}, {curve.index or "": past})
+    fixings = {curve.index or "": getattr(curve, "fixings", None) or {}}
+    setting = Setting(curve.valuation_date, curve.holidays or {}, fixings)
     system = equations(quotes, setting, curve.index, model)
     order = _in_order(system.pillars, [label(quote) for quote in quotes])
     terms = replace(system.terms, owner=np.argsort(order)[system.terms.owner])

@@ -87,7 +87,7 @@ def _terms(leg: Leg, *, unit: float = 0.0, collateralised: bool = False) -> Rows
 
 def _swaps(quotes: Sequence[SwapQuote], setting: Setting, index: str | None) -> _Batch:
     conventions = setting.conventions(quotes[0], index, *times_of(quotes[0]))
-    fixed, floating = SwapSchedules(quotes, conventions).legs(setting)
+    fixed, floating = SwapSchedules(quotes, conventions).legs(replace(setting, fixings={}))
     rates = floats(quote.rate for quote in quotes)
     terms = [
         _terms(fixed.plus(-rates), unit=1.0, collateralised=True),
@@ -116,17 +116,19 @@ def _forwards(
     grid, periods = one_period(quotes, conventions)
     timeline = conventions.timeline
     compounded = conventions.overnight and first.type == "future"
-    refuse(
-        periods.end <= 0 if compounded else periods.start < 0,
-        "invalid_terms",
-        lambda i: f"Its rate from {timeline.label(periods.start[i])} is already known. Remove it.",
-    )
+
+    def known(row: int) -> str:
+        return f"Its rate from {timeline.label(periods.start[row])} is already known. Remove it."
+
+    refuse(periods.end <= 0 if compounded else periods.start < 0, "invalid_terms", known)
     pay = timeline.advance(periods.end, first.payment_lag or 0)
     leg = fixed_leg("floating", periods, pay, grid.accrual(conventions.day_count, periods))
     leg = with_rates(leg, setting, conventions) if compounded else forecast_leg(leg)
 
     rate = leg.projection
-    if model and rate and isinstance(first, FutureQuote) and first.convexity_adjustment is None:
+    assert rate is not None
+    refuse(rate.gearing == 0, "invalid_terms", known)
+    if model and isinstance(first, FutureQuote) and first.convexity_adjustment is None:
         fixing = rate.fixing if compounded else timeline.advance(leg.start, -timeline.spot_lag)
         growth = np.exp(model.convexity(fixing, rate.start, rate.end, 0 * pay))
         leg = replace(leg, projection=replace(rate, gearing=rate.gearing * growth))

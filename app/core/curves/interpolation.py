@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from app.core.arrays import Floats, kernel
+from app.core.arrays import Floats
 from app.core.discounting import DiscountCurve
+from app.core.kernels import kernel
 from app.schemas.curves import Interpolation
 
 

@@ -6,12 +6,13 @@ from datetime import date
 
 import numpy as np
 
-from app.core.arrays import Bools, Floats, Ints, kernel
+from app.core.arrays import Bools, Floats, Ints
 from app.core.dates.day_counts import DAYS_IN_YEAR
 from app.core.dates.days import date_of, day_of
 from app.core.dates.schedules import Grid, Periods
 from app.core.dates.timelines import DateTimeline, Timeline
 from app.core.faults import UnpriceableError, refuse
+from app.core.kernels import kernel
 from app.core.legs.leg import Leg, Projection, fixed_leg
 from app.core.legs.setting import Conventions, Setting
 from app.schemas.answers import FlowKind
@@ -89,8 +90,13 @@ def known_rates(
         (fixing < 0) & np.isnan(known),
         "missing_fixing",
         lambda row: (
-            f"The rate that fixed at {timeline.label(fixing[row])} is not known. Give the "
-            "running period's rate as `current_fixing`, or give an `index` and its `fixings`."
+            f"The rate that fixed at {timeline.label(fixing[row])} is not known. "
+            + (
+                "Give the running period's rate as `current_fixing`."
+                if current_fixing is None
+                else "`current_fixing` covers the next payment only. Give an `index` and its "
+                "`fixings`, or book each coupon that has fixed as a trade of its own."
+            )
         ),
         leg.owner,
     )

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from app.core.arrays import Floats, kernel
+from app.core.arrays import Floats
+from app.core.kernels import kernel
 
 
 @kernel

@@ -14,8 +14,9 @@ from functools import cached_property
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints, kernel
+from app.core.arrays import Floats, Ints
 from app.core.discounting import DiscountCurve
+from app.core.kernels import kernel
 from app.core.models.linear_sde import LinearSde
 
 

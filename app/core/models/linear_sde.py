@@ -12,7 +12,8 @@ import math
 
 import numpy as np
 
-from app.core.arrays import Floats, kernel
+from app.core.arrays import Floats
+from app.core.kernels import kernel
 
 # With speed x step at most 1/4, the first term left out is below rounding.
 _LONGEST_STEP = 0.25

@@ -19,7 +19,8 @@ MAX_OBSERVATIONS = 66
 class FloatingBond(Strip):
     """Pays floating coupons and its principal. Measures: `clean_price`, `dirty_price`, `accrued`.
 
-    A model is needed for a cap, a floor, a yield coupon, a fixing lag or an average.
+    A model is needed for a cap, a floor, a yield coupon, a fixing lag or an average. On an averaged
+    coupon, `current_fixing` is the mean of the observations that are past.
     """
 
     type: Literal["floating_bond"]

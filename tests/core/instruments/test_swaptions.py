@@ -92,3 +92,12 @@ def test_a_swaption_that_expires_today_is_worth_its_swap_or_nothing(api):
     swap -= market.worth(market.fixed_leg(terms, terms["fixed_rate"]))
     values = api.values([payer, payer | {"side": "receiver"}], **market.request)
     assert values == pytest.approx([swap, 0], abs=1e-11)
+
+
+def test_an_expiry_after_the_first_fixing_is_warned_of(api):
+    curve = {"type": "flat", "rate": 0.03, "valuation_date": "2026-03-16"}
+    usual = {"type": "swaption", "side": "payer", "index": "EUR-EURIBOR-6M", "tenor": "2Y"}
+    usual["expiry"] = "2027-03-16"
+    book = [usual, usual | {"start": "2027-03-16"}]
+    answer = api.price(book, curve, model={"type": "ho_lee", "volatility": 0.01})
+    assert [warning["pointer"] for warning in answer["warnings"]] == ["/instruments/1"]

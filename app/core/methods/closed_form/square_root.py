@@ -9,7 +9,7 @@ from scipy.special import chndtr, ndtr
 from app.core.arrays import Floats, sum_by
 from app.core.claims.claims import Caplets, Claim, FlowOptions
 from app.core.methods.closed_form.terms import exponential_sum
-from app.core.methods.lognormal_sums import exercise_regions, merged
+from app.core.methods.exponential_sums import exercise_regions, merged
 from app.core.models.square_root import SquareRoot, log1p_ratio
 
 # Above this mean, the series for the distribution is slow and Edgeworth's is within 1e-11.

@@ -1,0 +1,42 @@
+"""Compiled functions: cached on disk, and run without the GIL."""
+
+import inspect
+import sys
+import zlib
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import is_jitted
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def _digest(module: str) -> int:
+    """Of a module's source, and of every module whose kernels it imports."""
+    digest = zlib.crc32(inspect.getsource(sys.modules[module]).encode())
+    homes = {each.__module__ for each in vars(sys.modules[module]).values() if is_jitted(each)}
+    for home in sorted(homes - {module}):
+        digest = zlib.crc32(str(_digest(home)).encode(), digest)
+    return digest
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    # Numba's cache notices changes to a kernel's own file only, but it is filed under this name.
+    # So a kernel from another file must be imported by its name, not called through its module.
+    function.__qualname__ += f"_{_digest(function.__module__):x}"
+    return cast(
+        Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+    )
+
+
+def kernel(function: Function) -> Function:
+    """Arithmetic runs exactly as it is written."""
+    return _compiled(function)
+
+
+def vector_kernel(function: Function) -> Function:
+    """Products may fuse with sums, and a loop may add in any fixed order: it then vectorises."""
+    return _compiled(function, fastmath={"contract", "reassoc", "nsz"})
