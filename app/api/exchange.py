@@ -5,14 +5,18 @@ from bytes, and its errors then come with everything needed to point at their ca
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import HTTPException, Request, Response
+from fastapi import HTTPException, Path, Query, Request, Response
 from pydantic_core import to_json
 from starlette.concurrency import run_in_threadpool
 
 from app.schemas.parsing import abridged, parse
 from app.services.service import Service
+
+Reference = Annotated[str, Path(alias="id", max_length=200, description="An id or a name.")]
+Cursor = Annotated[int | None, Query(ge=0, le=2**53, description="The last page's `next_cursor`.")]
+Limit = Annotated[int, Query(ge=1, le=1000, description="The most items in a page.")]
 
 
 def service_of(request: Request) -> Service:

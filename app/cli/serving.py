@@ -1,33 +1,16 @@
-"""The `ratesmith` command. Heavy imports wait until a command runs, so that --help is quick."""
+"""The commands that run the service."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from app import __version__
 from app.errors import RatesmithError
 
-command = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+commands = typer.Typer()
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        typer.echo(f"ratesmith {__version__}")
-        raise typer.Exit
-
-
-@command.callback()
-def main(
-    _: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Price interest-rate derivatives over HTTP."""
-
-
-@command.command()
+@commands.command()
 def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, help="Port to listen on.")] = 8000,
     host: Annotated[str, typer.Option(help="Address to listen on.")] = "127.0.0.1",

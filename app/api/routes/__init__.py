@@ -1,0 +1,9 @@
+"""The routes. A function's name is its operation id, and its docstring its description."""
+
+from fastapi import APIRouter
+
+from app.api.routes import analytics, curves, files, models, operations, pricing
+
+router = APIRouter(generate_unique_id_function=lambda route: route.name)
+for area in (pricing, files, curves, models, analytics, operations):
+    router.include_router(area.router)

@@ -1,0 +1,5 @@
+"""Bond analytics, rate conversions and estimation."""
+
+from fastapi import APIRouter
+
+router = APIRouter()

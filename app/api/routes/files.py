@@ -1,0 +1,5 @@
+"""Reading market files."""
+
+from fastapi import APIRouter
+
+router = APIRouter()

@@ -1,0 +1,62 @@
+"""Calibrating, describing and storing models."""
+
+from functools import partial
+
+from fastapi import APIRouter, Request, Response
+
+from app.api.documentation import documented
+from app.api.exchange import Cursor, Limit, Reference, answer, serve, service_of
+from app.schemas import answers
+from app.schemas.calibration import CalibrationRequest
+from app.schemas.models import Model
+from app.schemas.requests import DescriptionRequest
+from app.services.calibrations import calibrated
+from app.services.descriptions import described
+
+router = APIRouter()
+
+
+@router.post(
+    "/v1/calibrations", **documented("models", answers.CalibrationAnswer, CalibrationRequest)
+)
+async def calibrate(request: Request) -> Response:
+    """Fit a model to quotes and store it. A repeat is answered from the store."""
+    service = service_of(request)
+    return await serve(
+        request, CalibrationRequest, partial(calibrated, service.curves, service.models)
+    )
+
+
+@router.post(
+    "/v1/model-descriptions", **documented("models", answers.DescriptionAnswer, DescriptionRequest)
+)
+async def describe_model(request: Request) -> Response:
+    """A model's yield volatilities and correlations, and its short rate, over a grid of times."""
+    service = service_of(request)
+    return await serve(
+        request, DescriptionRequest, partial(described, service.curves, service.models)
+    )
+
+
+@router.post("/v1/models", **documented("models", answers.ModelAnswer, Model, 201))
+async def store_model(request: Request) -> Response:
+    """Store a model with given parameters. With a `name`, the name points to it from now on."""
+    return await serve(request, Model, service_of(request).models.create, 201)
+
+
+@router.get("/v1/models", **documented("models", answers.Page))
+def list_models(request: Request, cursor: Cursor = None, limit: Limit = 100) -> Response:
+    """List the stored models, newest first."""
+    return answer(service_of(request).models.store.page(cursor, limit))
+
+
+@router.get("/v1/models/{id}", **documented("models", answers.ModelAnswer))
+def get_model(request: Request, reference: Reference) -> Response:
+    """Read a stored model, with its fit if it was calibrated."""
+    return answer(service_of(request).models.read(reference))
+
+
+@router.delete("/v1/models/{id}", **documented("models", None, status=204))
+def delete_model(request: Request, reference: Reference) -> None:
+    """Delete a model and its names. Given a name, a model that has other names keeps those."""
+    service_of(request).models.store.delete(reference)
