@@ -7,6 +7,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from app.core.kernels import kernel
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
@@ -27,6 +29,34 @@ def ragged(counts: Ints) -> tuple[Ints, Ints]:
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
+def offsets_of(owner: Ints, count: int) -> Ints:
+    """Where each owner's rows begin, in a table in order of owner, and where the last's end."""
+    return np.searchsorted(owner, np.arange(count + 1))
+
+
+def sort_keys(owner: Ints, times: Floats) -> NDArray[np.complex128]:
+    """One number for each row, which sorts by owner and then by time, as complex numbers do."""
+    keys = np.empty(len(owner), np.complex128)
+    keys.real, keys.imag = owner, times
+    return keys
+
+
+@kernel
+def running_sum(owner: Ints, values: Floats) -> Floats:
+    """The cumulative sum, begun anew for each owner."""
+    total = np.empty(len(values))
+    for row in range(len(values)):
+        continues = row > 0 and owner[row] == owner[row - 1]
+        total[row] = values[row] + (total[row - 1] if continues else 0.0)
+    return total
+
+
+def max_by(owner: Ints, values: Floats, count: int, least: float = 0.0) -> Floats:
+    largest = np.full(count, least)
+    np.maximum.at(largest, owner, values)
+    return largest
+
+
 def sum_by(owner: Ints, values: Floats, count: int) -> Floats:
     return np.bincount(owner, values, count).astype(np.float64, copy=False)
 
@@ -38,9 +68,9 @@ def is_first(owner: Ints) -> Bools:
     return first
 
 
-def rows(table: Table, keep: Bools) -> Table:
+def rows(table: Table, keep: Bools | Ints) -> Table:
     """The chosen rows of a dataclass of columns, nested tables included."""
-    if keep.all():
+    if keep.dtype == np.bool_ and keep.all():
         return table
     columns: dict[str, Any] = {}
     for field in fields(cast(Any, table)):

@@ -7,10 +7,14 @@ from functools import cache
 from operator import itemgetter
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
+import numpy as np
+
+from app.core.arrays import Floats, Ints
 from app.core.faults import UnpriceableError
 from app.errors import InvalidRequestError
 from app.schemas.answers import FaultCode
 from app.schemas.base import Terms
+from app.schemas.times import Point
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -53,9 +57,10 @@ def _values(names: list[str]) -> Callable[[dict[str, Any]], tuple[Any, ...]]:
     return lambda values: tuple(values[name] for name in names)
 
 
-def _batches(items: Sequence[Any]) -> Iterator[list[int]]:
+def _batches(items: Sequence[Any], among: Iterable[int]) -> Iterator[list[int]]:
     groups: defaultdict[object, list[int]] = defaultdict(list)
-    for position, item in enumerate(items):
+    for position in among:
+        item = items[position]
         groups[_key(item.__class__)(item)].append(position)
     for group in groups.values():
         for offset in range(0, len(group), BATCH_SIZE):
@@ -69,14 +74,16 @@ class Fault:
 
 
 def run_batches(
-    items: Sequence[Item], work: Callable[[Sequence[Item]], Outcome]
+    items: Sequence[Item],
+    work: Callable[[Sequence[Item]], Outcome],
+    among: Iterable[int] | None = None,
 ) -> Iterator[tuple[list[int], Outcome | Fault]]:
     """Apply `work` to batches of terms or points. Yields positions, with an outcome or a fault.
 
     Within a batch the type and every convention are the same, and so is each field's form: absent,
     a date, a length or a number. The first member therefore speaks for all of them.
     """
-    for batch in _batches(items):
+    for batch in _batches(items, range(len(items)) if among is None else among):
         remaining = batch
         while remaining:
             try:
@@ -110,3 +117,15 @@ def accepted(
             *((f"/{at}", prefix(at) + detail) for at, detail in sorted(faults))
         )
     return good
+
+
+def listed_times(
+    points: Sequence[Point], owner: Ints, locate: Callable[[Sequence[Point]], Floats]
+) -> Floats:
+    """Locate the points of trades' own lists, which may mix their forms."""
+    times = np.empty(len(points))
+    for found, outcome in run_batches(points, locate):
+        if isinstance(outcome, Fault):
+            raise UnpriceableError(outcome.code, {int(owner[found[0]]): outcome.detail})
+        times[found] = outcome
+    return times

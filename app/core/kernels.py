@@ -40,3 +40,8 @@ def kernel(function: Function) -> Function:
 def vector_kernel(function: Function) -> Function:
     """Products may fuse with sums, and a loop may add in any fixed order: it then vectorises."""
     return _compiled(function, fastmath={"contract", "reassoc", "nsz"})
+
+
+def inlined(function: Function) -> Function:
+    """For a function of scalars that the loops of vector kernels call."""
+    return _compiled(function, fastmath={"contract"}, forceinline=True)

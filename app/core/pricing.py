@@ -1,28 +1,62 @@
-"""Pricing a book: batch the trades, resolve each batch to claims, price those, and report."""
+"""Pricing a book: batch the trades, resolve each batch to claims, price those, and report.
+
+Formulas run at once. Numerical methods wait until the whole book's work is known to be in bounds.
+"""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import repeat
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from app.core.arrays import Floats, floats, sum_by
+from app.core.arrays import floats
 from app.core.batches import Fault, run_batches
-from app.core.claims.claims import owners
 from app.core.claims.market import Market
-from app.core.claims.positions import FromPrice, Position
-from app.core.claims.statements import cash_flows
+from app.core.claims.stops import path_dependent
 from app.core.doubts import doubts
 from app.core.faults import refuse_not_finite
 from app.core.instruments.resolvers import resolve
-from app.core.methods import closed_form
-from app.core.methods.choice import approximation_of, choose
+from app.core.methods.choice import choose
+from app.core.methods.sampling.estimates import Runner, in_turn
+from app.core.methods.tasks import Pricer, Task
 from app.core.models.building import Engine
-from app.schemas.answers import Measures, Remark, Result, Total
+from app.core.models.gaussian import Gaussian
+from app.core.models.tree import GivenTree
+from app.core.reporting import add_cash_flows, results_of
+from app.schemas.answers import Remark, Result, Total
 from app.schemas.instruments.base import Trade
 from app.schemas.methods import AUTO, Method
+
+# A numerical method takes at most this many trades at a time, with about this many flows at stops.
+_MOST_TRADES, _MOST_FLOWS = 256, 400_000
+
+
+@dataclass(frozen=True)
+class Effort:
+    """What the caller lends to the numerical methods."""
+
+    admit: Callable[[float], AbstractContextManager[object]] = nullcontext
+    """Given a book's estimated work, refuses it or holds a place for it while it runs."""
+    runner: Runner = in_turn
+
+
+@dataclass(frozen=True)
+class Pricing:
+    """How a book is to be priced."""
+
+    market: Market
+    model: Engine | None
+    method: Method = AUTO
+    effort: Effort = field(default_factory=Effort)
+    list_flows: bool = False
+
+    def task(self, trades: Sequence[Trade]) -> Task:
+        position, notionals = resolve(trades, self.market), floats(t.notional for t in trades)
+        return Task(
+            position, notionals, self.market.curve, self.model, self.method, self.effort.runner
+        )
 
 
 @dataclass(frozen=True)
@@ -32,85 +66,106 @@ class PricedBook:
     warnings: list[Remark]
 
 
-def price_claims(
-    position: Position, model: Engine | None, count: int, method: Method = AUTO
-) -> tuple[Floats, list[Floats]]:
-    """The price of each trade's claims per unit of notional, and of each claim's rows."""
-    choose(position.claims, model, method)
-    rows = [closed_form.price(claim, model, approximation_of(method)) for claim in position.claims]
-    by_claim = (
-        sum_by(owners(c, count), values, count)
-        for c, values in zip(position.claims, rows, strict=True)
+@dataclass(frozen=True)
+class _Done:
+    results: list[Result]
+    doubts: dict[int, str]
+
+
+@dataclass(frozen=True)
+class _Waiting:
+    work: float | None
+    """None if the groups need different methods, and so are to be planned one by one."""
+    groups: list[list[int]]
+    """The batch's rows, in the groups in which they are to be priced."""
+
+
+def _priced(pricing: Pricing, trades: Sequence[Trade], task: Task, pricer: Pricer) -> _Done:
+    prices = pricer.price(task)
+    values = task.notionals * task.position.value.of(prices.values) + 0.0  # Not -0.0.
+    refuse_not_finite(values * 1e6 + (0.0 if prices.errors is None else prices.errors))
+    results = results_of(task, pricer.type, prices, values)
+    if pricing.list_flows:
+        add_cash_flows(results, task, prices, pricing.market)
+    return _Done(results, doubts(trades, task.position) | prices.doubts)
+
+
+def _begun(pricing: Pricing, trades: Sequence[Trade]) -> _Done | _Waiting:
+    task, rows = pricing.task(trades), list(range(len(trades)))
+    exact = isinstance(pricing.model, Gaussian | None) and pricing.method.type == "auto"
+    apart = (
+        set()
+        if exact
+        else {row for c in task.position.claims for row in path_dependent(c).tolist()}
     )
-    return sum(by_claim, np.zeros(count)), rows
+    if 0 < len(apart) < len(rows):
+        return _Waiting(None, [sorted(apart), [row for row in rows if row not in apart]])
+    pricer = choose(task.position, pricing.model, pricing.method)
+    if pricer.work is None:
+        return _priced(pricing, trades, task, pricer)
+    size = int(np.clip(len(rows) * _MOST_FLOWS / (task.size(2_000)[1] + 1), 1, _MOST_TRADES))
+    work = pricer.work(task) * (1 + pricing.list_flows)
+    return _Waiting(work, [rows[first : first + size] for first in range(0, len(rows), size)])
 
 
-def _measures(position: Position, price: Floats) -> list[Measures]:
-    columns = [m.of(price) if isinstance(m, FromPrice) else m for m in position.measures.values()]
-    names, table = list(position.measures), np.column_stack(columns)
-    rows = zip(*table.T.tolist(), strict=True)
-    measures: list[Any] = list(map(dict, map(zip, repeat(names), rows)))
-    for trade, column in np.argwhere(~np.isfinite(table)):
-        del measures[trade][names[column]]
-    return measures
+def _outcomes(
+    pricing: Pricing, trades: Sequence[Trade]
+) -> Iterator[tuple[list[int], _Done | Fault]]:
+    def finished(batch: Sequence[Trade]) -> _Done:
+        task = pricing.task(batch)
+        return _priced(pricing, batch, task, choose(task.position, pricing.model, pricing.method))
 
-
-def price_book(
-    trades: Sequence[Trade],
-    market: Market,
-    model: Engine | None,
-    method: Method = AUTO,
-    *,
-    list_flows: bool = False,
-) -> PricedBook:
-    def price_batch(batch: Sequence[Trade]) -> tuple[list[Result], dict[int, str]]:
-        position = resolve(batch, market)
-        price, row_values = price_claims(position, model, len(batch), method)
-        notionals = floats(trade.notional for trade in batch)
-        values = notionals * position.value.of(price) + 0.0  # The sum turns -0.0 into 0.0.
-        refuse_not_finite(values * len(trades))
-        results: list[Result] = [
-            {"value": value, "method": "closed_form"} for value in values.tolist()
-        ]
-        approximation = approximation_of(method)
-        if approximation != "none" and any(
-            closed_form.is_approximated(claim, approximation) for claim in position.claims
-        ):
-            for result in results:
-                result["approximation"] = approximation
-        if position.measures:
-            for result, measures in zip(results, _measures(position, price), strict=True):
-                result["measures"] = measures
-        if list_flows:
-            for result, flows in zip(
-                results, cash_flows(position, market, notionals, row_values), strict=True
-            ):
-                result["cash_flows"] = flows
-        return results, doubts(batch, position)
-
-    results: list[Result] = [{}] * len(trades)
-    warnings: dict[int, str] = {}
-    indexes = set()
-    with np.errstate(all="ignore"):
-        for positions, outcome in run_batches(trades, price_batch):
-            if isinstance(outcome, Fault):
-                results[positions[0]] = {"error": {"code": outcome.code, "detail": outcome.detail}}
+    unplanned: list[Sequence[int]] = [range(len(trades))]
+    waiting: list[list[int]] = []
+    work = 0.0
+    while unplanned:
+        for places, outcome in run_batches(trades, partial(_begun, pricing), unplanned.pop()):
+            if not isinstance(outcome, _Waiting):
+                yield places, outcome
                 continue
-            for place, result in zip(positions, outcome[0], strict=True):
-                results[place] = result
-            warnings |= {positions[row]: detail for row, detail in outcome[1].items()}
-            indexes.add(getattr(trades[positions[0]], "index", None))
+            groups = [[places[row] for row in group] for group in outcome.groups]
+            if outcome.work is None:
+                unplanned += groups
+            else:
+                waiting, work = waiting + groups, work + outcome.work
+    if waiting:
+        with pricing.effort.admit(work):
+            for group in waiting:
+                yield from run_batches(trades, finished, group)
 
-    results = [
-        result if trade.id is None else {"id": trade.id, **result}
-        for trade, result in zip(trades, results, strict=True)
-    ]
+
+def _total(results: Sequence[Result]) -> Total:
     values = [result["value"] for result in results if "value" in result]
     total: Total = {
         "value": math.fsum(values),
         "priced": len(values),
         "failed": len(results) - len(values),
     }
+    if errors := [result["standard_error"] for result in results if "standard_error" in result]:
+        total["standard_error_bound"] = math.fsum(errors)
+    return total
+
+
+def price_book(trades: Sequence[Trade], pricing: Pricing) -> PricedBook:
+    results: list[Result] = [{}] * len(trades)
+    warnings: dict[int, str] = {}
+    indexes = set()
+    with np.errstate(all="ignore"):
+        if isinstance(pricing.model, GivenTree):
+            pricing.model.fitted(pricing.market.curve)  # Refuses one that admits arbitrage.
+        for places, outcome in _outcomes(pricing, trades):
+            if isinstance(outcome, Fault):
+                results[places[0]] = {"error": {"code": outcome.code, "detail": outcome.detail}}
+                continue
+            for place, result in zip(places, outcome.results, strict=True):
+                results[place] = result
+            warnings |= {places[row]: detail for row, detail in outcome.doubts.items()}
+            indexes.add(getattr(trades[places[0]], "index", None))
+
+    results = [
+        result if trade.id is None else {"id": trade.id, **result}
+        for trade, result in zip(trades, results, strict=True)
+    ]
     remarks: list[Remark] = [
         {"pointer": f"/instruments/{at}", "detail": warnings[at]} for at in sorted(warnings)
     ]
@@ -121,4 +176,4 @@ def price_book(
         remarks.insert(
             0, {"pointer": "/instruments", "detail": f"{detail} Send one request for each."}
         )
-    return PricedBook(results, total, remarks)
+    return PricedBook(results, _total(results), remarks)

@@ -11,6 +11,7 @@ from pydantic import ConfigDict, with_config
 from typing_extensions import TypedDict
 
 from app.schemas.curves import Curve
+from app.schemas.methods import MethodType
 from app.schemas.models import Model
 
 FaultCode = Literal[
@@ -98,6 +99,8 @@ class Measures(Answer, total=False):
     """A rate's or a yield's mean under the cash account, as a decimal."""
     convexity_adjustment: float
     """The futures rate less the forward rate, as a decimal."""
+    standard_error: float
+    """Of the first figure here that is simulated, in that figure's unit."""
 
 
 class CashFlow(Answer):
@@ -135,6 +138,32 @@ class CashFlow(Answer):
     """The amount times the discount factor, in currency units."""
 
 
+class TreeNode(Answer):
+    """One state of a tree. Amounts are for the whole position, if it has not ended earlier."""
+
+    rate: NotRequired[float]
+    """Simple rate over the next step, as a decimal."""
+    value: float
+    """Worth at the node, with what it pays there, in currency units."""
+    exercised: bool
+    """Whether an option is exercised here."""
+    short_bond: NotRequired[float]
+    """Face of the zero bond that matures in one step, in the holding that replicates the trade."""
+    long_bond: NotRequired[float]
+    """Face of the zero bond that matures in two steps, in that holding."""
+
+
+class TreeStep(Answer):
+    """A tree at one time."""
+
+    time: float
+    """Years on the model clock."""
+    up_probability: NotRequired[float]
+    """Risk-neutral chance that the rate moves up from here, as the curve implies it."""
+    nodes: list[TreeNode]
+    """Highest rate first."""
+
+
 class Result(Answer, total=False):
     """One trade's value, or its error."""
 
@@ -142,14 +171,24 @@ class Result(Answer, total=False):
     """The trade's `id`, if it had one."""
     value: float
     """Present value of the whole position, in currency units."""
-    method: Literal["closed_form"]
+    method: MethodType
     """The type of the method that gave the value."""
+    standard_error: float
+    """Of a simulated value, in currency units."""
+    paths: int
+    """How many paths a simulation ran."""
+    seed: int
+    """The seed of a simulation. Send it again for the same bits."""
+    stopped_by: Literal["target_error", "path_limit"]
+    """With a `target_error`, whether it was met or the paths ran out."""
     approximation: Literal["averaged_volatility", "stochastic_duration"]
     """Present if the value is not exact, because this shortcut was asked for."""
     measures: Measures
     """Other figures that apply to the instrument."""
     cash_flows: list[CashFlow]
     """On request, the future flows in time order. An option on flows lists its underlying."""
+    tree: list[TreeStep]
+    """On request, the trade on a `binomial_tree`."""
     error: TradeError
     """Present in place of a value."""
 
@@ -163,6 +202,8 @@ class Total(Answer):
     """How many trades have a value."""
     failed: int
     """How many trades have an error, and are missing from the sum."""
+    standard_error_bound: NotRequired[float]
+    """The trades share their draws, so the sum's standard error is at most the sum of theirs."""
 
 
 class Ids(Answer, total=False):

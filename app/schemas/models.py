@@ -14,6 +14,7 @@ from app.schemas.units import Correlation, NormalVolatility, Rate, RootVolatilit
 
 MAX_FACTORS = 5
 MAX_PIECES = 200
+MAX_TREE_STEPS = 250
 
 Speed = Annotated[float, Field(ge=-1, le=100)]
 
@@ -179,7 +180,30 @@ class Cir(Equilibrium):
         return self
 
 
+class BinomialTree(Nameable):
+    """A recombining tree of given rates. The curve implies its probabilities."""
+
+    type: Literal["binomial_tree"]
+    step: Annotated[float, Field(ge=1e-3, le=50)]
+    """Years from one row to the next."""
+    rates: Annotated[list[list[Rate]], Field(min_length=1, max_length=MAX_TREE_STEPS)]
+    """Simple rates over one step, as decimals: a row for each step, with its highest rate first."""
+
+    @model_validator(mode="after")
+    def _recombines(self) -> Self:
+        for step, row in enumerate(self.rates):
+            if len(row) != step + 1:
+                detail = f"Step {step} of a recombining tree has {step + 1} rates, not {len(row)}."
+                raise refusal(detail, f"rates/{step}")
+            if row != sorted(row, reverse=True):
+                raise refusal(f"Put the rates of step {step} highest first.", f"rates/{step}")
+            if row[-1] * self.step <= -1:
+                detail = f"The rate {row[-1]:g} at step {step} loses more than the principal."
+                raise refusal(detail, f"rates/{step}")
+        return self
+
+
 EquilibriumModel = Vasicek | Cir | StochasticMean
 GaussianModel = HoLee | HullWhite | GaussianHjm | Vasicek | StochasticMean
-ModelDefinition = GaussianModel | Cir
+ModelDefinition = GaussianModel | Cir | BinomialTree
 Model = TypeAliasType("Model", Annotated[ModelDefinition | Stored, Field(discriminator="type")])

@@ -5,7 +5,8 @@ import numpy as np
 from app.core.curves.building import point_times
 from app.core.curves.reports import refuse_times, time_table
 from app.core.models.description import describe
-from app.errors import within
+from app.core.models.states import ShortRateModel
+from app.errors import InvalidRequestError, within
 from app.schemas.answers import DescriptionAnswer, Ids, Remark
 from app.schemas.requests import DescriptionRequest
 from app.services.curves import Curves
@@ -15,6 +16,9 @@ from app.services.models import Models
 
 def described(curves: Curves, models: Models, request: DescriptionRequest) -> DescriptionAnswer:
     model = models.known(request.model)
+    if not isinstance(model.engine, ShortRateModel):
+        detail = f"{model.definition.type} cannot be described. Use a Gaussian model or cir."
+        raise InvalidRequestError(("/model", detail))
     ids: Ids = {"model": model.id}
     snapshot = today = None
     if curve := curve_for(request.curve, model.definition):

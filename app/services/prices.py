@@ -1,23 +1,22 @@
 """Pricing a book."""
 
-from app.core.pricing import price_book
+from app.core.pricing import Effort, Pricing, price_book
 from app.schemas.answers import PriceAnswer
 from app.schemas.requests import PriceRequest
 from app.services.curves import Curves
+from app.services.effort import EFFORT
 from app.services.markets import resolve_market
 from app.services.models import Models
 
 
-def priced(curves: Curves, models: Models, request: PriceRequest) -> PriceAnswer:
+def priced(
+    curves: Curves, models: Models, request: PriceRequest, effort: Effort = EFFORT
+) -> PriceAnswer:
     model = models.known(request.model) if request.model else None
     resolved = resolve_market(curves, request, model.definition if model else None)
-    book = price_book(
-        request.instruments,
-        resolved.market,
-        model.engine if model else None,
-        request.method,
-        list_flows=request.cash_flows,
-    )
+    engine = model.engine if model else None
+    pricing = Pricing(resolved.market, engine, request.method, effort, request.cash_flows)
+    book = price_book(request.instruments, pricing)
     return {
         "results": book.results,
         "total": book.total,

@@ -10,9 +10,10 @@ from app.core.capabilities import capabilities
 from app.core.instruments.specimens import MARKET, SPECIMENS
 from app.core.models.building import build_model
 from app.core.models.specimens import SPECIMENS as MODELS
-from app.core.pricing import price_book
+from app.core.pricing import Pricing, price_book
 from app.schemas.calibration import CalibrationRequest
 from app.schemas.conventions import CalendarName
+from app.schemas.methods import AUTO, ClosedForm, Lattice, Method, MonteCarlo, Pde
 from app.schemas.parsing import parse
 from app.schemas.requests import PriceRequest
 from app.services.curves import Curves
@@ -35,6 +36,12 @@ _SWAPTION = {
     "tenor": "2Y",
 }
 _CAP = {"type": "cap", "index": "USD-SOFR", "start": "2026-03-16", "tenor": "2Y", "strike": 0.04}
+_NUMERICAL: list[Method] = [
+    AUTO,
+    MonteCarlo(type="monte_carlo", paths=128),
+    Pde(type="pde", steps=4),
+    Lattice(type="lattice", steps=4),
+]
 
 
 def _parsed(kind: type, **body: Any) -> Any:
@@ -49,7 +56,11 @@ def warm_up(curves: Curves, models: Models) -> None:
     priced(curves, models, _parsed(PriceRequest, model=model, instruments=book))
 
     for specimen in MODELS:
-        price_book([trade for _, trade in SPECIMENS], MARKET, build_model(specimen))
+        pricing = Pricing(MARKET, build_model(specimen), ClosedForm(type="closed_form"))
+        price_book([trade for _, trade in SPECIMENS], pricing)
+    bermudan = [trade for variant, trade in SPECIMENS if variant == "Bermudan"]
+    for method in _NUMERICAL:
+        price_book(bermudan, Pricing(MARKET, build_model(MODELS[0]), method))
     capabilities()
 
     quote = {"instrument": _SWAPTION, "volatility": 0.01, "volatility_type": "normal"}

@@ -10,11 +10,13 @@ from app.core.batches import accepted, run_batches
 from app.core.claims.market import Market
 from app.core.claims.positions import Position
 from app.core.instruments.resolvers import resolve
+from app.core.methods.choice import choose
 from app.core.methods.quoted import Quoted
+from app.core.methods.tasks import Task
 from app.core.models.building import Engine, build_model
-from app.core.pricing import price_claims
 from app.errors import InvalidRequestError
 from app.schemas.calibration import CalibrationQuote
+from app.schemas.methods import AUTO
 from app.schemas.models import HoLee
 
 # Prices that are typed in may round to just under their lower bound by this, per unit of notional.
@@ -40,7 +42,7 @@ class Targets:
     """A fault's pointer starts at the quote's position. Prices are per unit of notional."""
 
     def __init__(self, quotes: Sequence[CalibrationQuote], market: Market) -> None:
-        self._quotes = quotes
+        self._quotes, self._curve = quotes, market.curve
         self._notional = floats(quote.instrument.notional for quote in quotes)
         self.by_volatility = np.array([quote.price is None for quote in quotes])
         self.market = floats(quote.volatility or quote.price or 0.0 for quote in quotes)
@@ -124,7 +126,8 @@ class Targets:
     def model_prices(self, model: Engine) -> Floats:
         prices = np.empty(len(self.market))
         for batch in self._batches:
-            prices[batch.places], _ = price_claims(batch.position, model, len(batch.places))
+            task = Task(batch.position, self._notional[batch.places], self._curve, model)
+            prices[batch.places] = choose(batch.position, model, AUTO).price(task).values
         return prices
 
     def as_quoted(self, prices: Floats) -> Floats:

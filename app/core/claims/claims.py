@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints
+from app.core.arrays import Bools, Floats, Ints
 from app.core.curves.flows import Flows, Ratio
+from app.core.discounting import DiscountCurve
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,35 @@ class Baskets:
 
 
 @dataclass(frozen=True)
+class Exercises:
+    """The days of exercise, in order within each trade."""
+
+    owner: Ints
+    time: Floats
+    cash: Floats
+    """What the holder receives on exercise, besides the flows."""
+    cutoff: Floats
+    """Exercise delivers the flows whose key is above this."""
+    by_issuer: Bools
+    """Whether the choice is the other side's, who takes it when that is worst for the holder."""
+
+
+@dataclass(frozen=True)
+class Rights:
+    """For each trade, the right to exercise once, on one of several days, into its later flows."""
+
+    exercises: Exercises
+    flows: list[Flows]
+    keys: list[Floats]
+    """For each of the flows, rising within a trade: its payment, or the start of its period."""
+    curve: DiscountCurve
+    american: bool = False
+    """Whether any time between two exercises will do as well, for cash that changes evenly."""
+    strip: tuple[bool, ...] | None = None
+    """Which of the cash and each of the flows this holder gets. All of them decide the exercise."""
+
+
+@dataclass(frozen=True)
 class AssetOptions:
     """For each trade, sign x (a log-normal asset - strike) at expiry, if that is positive."""
 
@@ -72,7 +102,7 @@ class Exchanges:
     """Of the logarithm of their ratio at expiry."""
 
 
-Claim = Payments | Caplets | FlowOptions | Baskets | AssetOptions | Exchanges
+Claim = Payments | Caplets | FlowOptions | Baskets | Rights | AssetOptions | Exchanges
 
 
 def owners(claim: Claim, count: int) -> Ints:

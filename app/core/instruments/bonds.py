@@ -16,7 +16,6 @@ from app.core.instruments.columns import against, expiries, lump, not_after, opt
 from app.core.legs.bonds import Bonds
 from app.core.legs.leg import Leg
 from app.schemas.instruments.bonds import (
-    Bond,
     BondForward,
     BondForwardOption,
     BondFuture,
@@ -24,6 +23,7 @@ from app.schemas.instruments.bonds import (
     BondOption,
     OnBond,
 )
+from app.schemas.legs import BondTerms
 
 
 def price_measures(accrued: Floats, face: Floats | float = 1.0) -> dict[str, Floats | FromPrice]:
@@ -35,7 +35,7 @@ def price_measures(accrued: Floats, face: Floats | float = 1.0) -> dict[str, Flo
     }
 
 
-def bond(trades: Sequence[Bond], market: Market) -> Position:
+def bond(trades: Sequence[BondTerms], market: Market) -> Position:
     bonds, today = Bonds(trades, market.setting), np.zeros(len(trades))
     legs = bonds.legs(today)
     claims = [Payments(market.flows(leg)) for leg in legs]
@@ -43,7 +43,7 @@ def bond(trades: Sequence[Bond], market: Market) -> Position:
 
 
 @dataclass(frozen=True)
-class _Deliverable:
+class Deliverable:
     """What each contract delivers, on a face of one."""
 
     timeline: Timeline
@@ -74,7 +74,7 @@ class _Deliverable:
         return Baskets(payment, row, ratio)
 
 
-def _deliverable(trades: Sequence[OnBond], market: Market, field: str) -> _Deliverable:
+def deliverable(trades: Sequence[OnBond], market: Market, field: str) -> Deliverable:
     bonds = Bonds([trade.bond for trade in trades], market.setting)
     timeline = bonds.timeline
     delivery = expiries(timeline, [getattr(trade, field) for trade in trades], field)
@@ -87,11 +87,11 @@ def _deliverable(trades: Sequence[OnBond], market: Market, field: str) -> _Deliv
         ),
     )
     accrued = bonds.accrued(delivery) if trades[0].strike_type == "clean" else 0 * delivery
-    return _Deliverable(timeline, delivery, bonds.legs(delivery), accrued)
+    return Deliverable(timeline, delivery, bonds.legs(delivery), accrued)
 
 
 def bond_forward(trades: Sequence[BondForward], market: Market) -> Position:
-    bond = _deliverable(trades, market, "delivery")
+    bond = deliverable(trades, market, "delivery")
     discount = market.curve.discount(bond.delivery)
     strike = optional([trade.strike for trade in trades])
     value = against(None if strike is None else bond.dirty(strike) * discount)
@@ -101,7 +101,7 @@ def bond_forward(trades: Sequence[BondForward], market: Market) -> Position:
 
 
 def bond_future(trades: Sequence[BondFuture], market: Market) -> Position:
-    bond, today = _deliverable(trades, market, "delivery"), np.zeros(len(trades))
+    bond, today = deliverable(trades, market, "delivery"), np.zeros(len(trades))
     claim = bond.forward(market, bond.delivery, lump(market, today, today), today + 1)
     forward = sum_by(claim.row, claim.observed.weight * claim.observed.forward, len(trades))
     measures: dict[str, Floats | FromPrice] = {
@@ -118,7 +118,7 @@ def option(
 ) -> Position:
     """On the bond, its forward price or its futures price."""
     first = trades[0]
-    bond = _deliverable(trades, market, "expiry" if isinstance(first, BondOption) else "delivery")
+    bond = deliverable(trades, market, "expiry" if isinstance(first, BondOption) else "delivery")
     expiry = expiries(bond.timeline, [trade.expiry for trade in trades])
     not_after(bond.timeline, expiry, bond.delivery, "`delivery`")
     expiry = np.minimum(expiry, bond.delivery)

@@ -32,14 +32,17 @@ def current_fixings(trades: Sequence[IndexedTrade]) -> Floats | None:
     return optional([trade.current_fixing for trade in trades])
 
 
-def expiries(timeline: Timeline, points: Points, field: str = "expiry") -> Floats:
+def event_times(timeline: Timeline, points: Points) -> Floats:
     """A date stands, and a length moves to a business day. With no index, a number stays exact."""
     if isinstance(points[0], date):
-        times = timeline.locate(points)
-    elif isinstance(points[0], Period) or timeline.market_lengths:
-        times = timeline.adjust(timeline.locate(points))
-    else:
-        times = YearTimeline().locate(points)
+        return timeline.locate(points)
+    if isinstance(points[0], Period) or timeline.market_lengths:
+        return timeline.adjust(timeline.locate(points))
+    return YearTimeline().locate(points)
+
+
+def expiries(timeline: Timeline, points: Points, field: str = "expiry") -> Floats:
+    times = event_times(timeline, points)
     refuse(
         times < 0,
         "expired",

@@ -5,19 +5,32 @@ from typing import Any
 
 from app.core.claims.market import Market
 from app.core.claims.positions import Position
-from app.core.instruments import assets, bonds, caps, floaters, periods, swaps, yields
+from app.core.instruments import (
+    assets,
+    bermudans,
+    bonds,
+    callables,
+    caps,
+    floaters,
+    mortgages,
+    periods,
+    swaps,
+    yields,
+)
 from app.schemas.instruments.base import Trade
 
 RESOLVERS: dict[str, Callable[[Sequence[Any], Market], Position]] = {
     "bond": bonds.bond,
     "bond_forward": bonds.bond_forward,
     "bond_future": bonds.bond_future,
-    "bond_option": bonds.option,
+    "bond_option": callables.bond_option,
     "bond_forward_option": bonds.option,
     "bond_future_option": bonds.option,
+    "callable_bond": callables.callable_bond,
+    "mortgage": mortgages.mortgage,
     "floating_bond": floaters.floating_bond,
     "swap": swaps.swap,
-    "swaption": swaps.swaption,
+    "swaption": bermudans.swaption,
     "cap": caps.cap_or_floor,
     "floor": caps.cap_or_floor,
     "fra": periods.fra,

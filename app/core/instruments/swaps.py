@@ -27,7 +27,7 @@ from app.schemas.instruments.swaps import Swap, Swaption
 
 
 @dataclass(frozen=True)
-class _Swaps:
+class Swaps:
     legs: list[Leg]
     flows: list[Flows]
     sign: Floats
@@ -37,17 +37,21 @@ class _Swaps:
     measures: dict[str, Floats]
 
 
-def _swaps(
+def resolved_swaps(
     trades: Sequence[Swap | Swaption],
     market: Market,
     conventions: Conventions,
     schedules: SwapSchedules,
-) -> _Swaps:
+    entered: Floats | None = None,
+) -> Swaps:
+    """With `entered`, only the periods that start from then on."""
     count, notional = len(trades), floats(trade.notional for trade in trades)
     in_advance = trades[0].payment == "start"
     if in_advance:
         known_in_advance(conventions)
-    fixed, floating = schedules.legs(market.setting, current_fixings(trades), in_advance=in_advance)
+    fixed, floating = schedules.legs(
+        market.setting, current_fixings(trades), in_advance=in_advance, entered=entered
+    )
     if trades[0].notional_schedule is not None:
         steps = [trade.notional_schedule or [] for trade in trades]
         periods = schedules.fixed[1], schedules.floating[1]
@@ -65,7 +69,7 @@ def _swaps(
         raise UnpriceableError("invalid_terms", detail)
     if fixed_rate is None:
         fixed_rate = par_rate
-    return _Swaps(
+    return Swaps(
         legs=[fixed.plus(fixed_rate).times(-sign), floating],
         flows=[unit_flows.times(-sign * fixed_rate), floating_flows],
         sign=sign,
@@ -76,10 +80,19 @@ def _swaps(
     )
 
 
+def delivered(swaps: Swaps, trade: Swaption) -> tuple[list[Flows], dict[str, Floats]]:
+    """The flows that an option delivers, and its measures."""
+    fixed, floating = swaps.flows
+    if trade.payment == "start" and floating.ratio:
+        floating = replace(floating, ratio=replace(floating.ratio, convex=True))
+        return [fixed, floating], {"annuity": swaps.measures["annuity"]}
+    return swaps.flows, swaps.measures
+
+
 def swap(trades: Sequence[Swap], market: Market) -> Position:
     first = trades[0]
     conventions = market.setting.conventions(first, first.index, *times_of(first))
-    swaps = _swaps(trades, market, conventions, SwapSchedules(trades, conventions))
+    swaps = resolved_swaps(trades, market, conventions, SwapSchedules(trades, conventions))
     timeline, (fixed, floating) = conventions.timeline, swaps.flows
     if first.payment == "end":
         return Position(timeline, [Payments(fixed), Payments(floating)], swaps.legs, swaps.measures)
@@ -90,21 +103,18 @@ def swap(trades: Sequence[Swap], market: Market) -> Position:
     return Position(timeline, claims, swaps.legs, measures, priced_by={1: [1]})
 
 
-def swaption(trades: Sequence[Swaption], market: Market) -> Position:
+def european(trades: Sequence[Swaption], market: Market) -> Position:
     first = trades[0]
     conventions = market.setting.conventions(first, first.index, first.expiry, *times_of(first))
     timeline = conventions.timeline
     expiry = expiries(timeline, [trade.expiry for trade in trades])
     schedules = SwapSchedules(trades, conventions, timeline.spot(expiry))
     not_after(timeline, expiry, schedules.start, "the swap's `start`")
-    swaps = _swaps(trades, market, conventions, schedules)
-    fixed, floating = swaps.flows
-    if first.payment == "start" and floating.ratio:
-        floating = replace(floating, ratio=replace(floating.ratio, convex=True))
-        measures = {"annuity": swaps.measures["annuity"]}
-        return Position(timeline, [FlowOptions(expiry, [fixed, floating])], swaps.legs, measures)
-    owner = np.arange(len(trades))
-    quoted = RateOptions(owner, swaps.annuity, swaps.par_rate, swaps.fixed_rate, swaps.sign, expiry)
-    return Position(
-        timeline, [FlowOptions(expiry, swaps.flows)], swaps.legs, swaps.measures, quoted
-    )
+    swaps = resolved_swaps(trades, market, conventions, schedules)
+    flows, measures = delivered(swaps, first)
+    owner, quoted = np.arange(len(trades)), None
+    if first.payment == "end":
+        quoted = RateOptions(
+            owner, swaps.annuity, swaps.par_rate, swaps.fixed_rate, swaps.sign, expiry
+        )
+    return Position(timeline, [FlowOptions(expiry, flows)], swaps.legs, measures, quoted)

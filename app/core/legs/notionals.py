@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from app.core.arrays import Floats, Ints, floats
-from app.core.batches import Fault, run_batches
+from app.core.batches import listed_times
 from app.core.dates.schedules import Periods
 from app.core.dates.timelines import DateTimeline, Timeline
-from app.core.faults import UnpriceableError, refuse
+from app.core.faults import refuse
 from app.core.legs.leg import Leg
 from app.schemas.instruments.base import NotionalStep
 from app.schemas.times import DAYS_PER_YEAR
@@ -47,7 +47,8 @@ class Notionals:
         dated = isinstance(timeline, DateTimeline)
         self._slack = _SLACK_DAYS / DAYS_PER_YEAR if dated else _SLACK_YEARS
 
-        keys = owner * _STRIDE + _times(steps, owner, timeline)
+        times = listed_times([step.date for step in steps], owner, timeline.locate_from_spot)
+        keys = owner * _STRIDE + times
         starts = np.sort(np.concatenate([each.owner * _STRIDE + each.start for each in periods]))
         matched = np.searchsorted(starts, keys - self._slack)
         refuse(
@@ -78,12 +79,3 @@ class Notionals:
 
     def applied(self, leg: Leg) -> Leg:
         return replace(leg, notional=leg.notional * self.at(leg.owner, leg.start))
-
-
-def _times(steps: Sequence[NotionalStep], owner: Ints, timeline: Timeline) -> Floats:
-    times = np.empty(len(steps))
-    for found, outcome in run_batches([step.date for step in steps], timeline.locate_from_spot):
-        if isinstance(outcome, Fault):
-            raise UnpriceableError(outcome.code, {int(owner[found[0]]): outcome.detail})
-        times[found] = outcome
-    return times

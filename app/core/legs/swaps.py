@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 from operator import attrgetter
 
-from app.core.arrays import Floats
+from app.core.arrays import INSTANT, Floats, rows
 from app.core.dates.schedules import Grid, Periods, schedule
 from app.core.dates.timelines import Points, Timeline
 from app.core.legs.floating import unpaid, with_rates
@@ -62,12 +62,21 @@ class SwapSchedules:
         self._day_count = first.fixed_day_count or (index.fixed_day_count if index else "ACT/365F")
 
     def legs(
-        self, setting: Setting, current_fixing: Floats | None = None, *, in_advance: bool = False
+        self,
+        setting: Setting,
+        current_fixing: Floats | None = None,
+        *,
+        in_advance: bool = False,
+        entered: Floats | None = None,
     ) -> tuple[Leg, Leg]:
         """The fixed leg at a rate of zero and the floating leg, received on a unit notional."""
         conventions = self._conventions
         fixed = unpaid("fixed", conventions, *self.fixed, self._day_count, in_advance=in_advance)
         floating = unpaid("floating", conventions, *self.floating, in_advance=in_advance)
+        if entered is not None:
+            fixed, floating = (
+                rows(leg, leg.start > entered[leg.owner] - INSTANT) for leg in (fixed, floating)
+            )
         return fixed, with_rates(floating, setting, conventions, current_fixing)
 
 

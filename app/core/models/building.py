@@ -9,7 +9,9 @@ from app.core.arrays import Floats
 from app.core.discounting import DiscountCurve
 from app.core.models.gaussian import Gaussian, GaussianCurve
 from app.core.models.square_root import SquareRoot
+from app.core.models.tree import GivenTree
 from app.schemas.models import (
+    BinomialTree,
     Cir,
     EquilibriumModel,
     GaussianHjm,
@@ -22,7 +24,7 @@ from app.schemas.models import (
     Vasicek,
 )
 
-Engine = Gaussian | SquareRoot
+Engine = Gaussian | SquareRoot | GivenTree
 Parameter = float | Piecewise
 
 
@@ -53,7 +55,8 @@ def gaussian(model: GaussianModel) -> Gaussian:
         case HoLee():
             return _gaussian([model.volatility], [0.0])
         case HullWhite() | Vasicek():
-            return _gaussian([model.volatility], [model.mean_reversion])
+            one = _gaussian([model.volatility], [model.mean_reversion])
+            return replace(one, equilibrium=isinstance(model, Vasicek))
         case GaussianHjm():
             volatilities = [factor.volatility for factor in model.factors]
             speeds = [factor.mean_reversion for factor in model.factors]
@@ -63,7 +66,7 @@ def gaussian(model: GaussianModel) -> Gaussian:
             independent = _gaussian(
                 volatilities, [model.mean_reversion, model.mean_level_reversion]
             )
-            return replace(independent, chained=True)
+            return replace(independent, chained=True, equilibrium=True)
 
 
 def _square_root(model: Cir) -> SquareRoot:
@@ -73,7 +76,12 @@ def _square_root(model: Cir) -> SquareRoot:
 
 
 def build_model(model: ModelDefinition) -> Engine:
-    return _square_root(model) if isinstance(model, Cir) else gaussian(model)
+    match model:
+        case Cir():
+            return _square_root(model)
+        case BinomialTree():
+            return GivenTree(model.step, [np.array(row) for row in model.rates])
+    return gaussian(model)
 
 
 def own_curve(model: EquilibriumModel) -> DiscountCurve:

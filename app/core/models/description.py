@@ -6,7 +6,6 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.core.discounting import DiscountCurve
-from app.core.models.building import Engine
 from app.core.models.gaussian import Gaussian
 from app.core.models.square_root import SquareRoot
 
@@ -52,7 +51,9 @@ def _square_root(
     return np.outer(exposures, exposures) * model.volatility**2 * model.short_rate, columns
 
 
-def describe(model: Engine, curve: DiscountCurve | None, times: Floats) -> Description:
+def describe(
+    model: Gaussian | SquareRoot, curve: DiscountCurve | None, times: Floats
+) -> Description:
     if isinstance(model, Gaussian):
         covariance, columns = _gaussian(model, curve, times)
     else:

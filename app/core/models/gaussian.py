@@ -30,6 +30,8 @@ class Gaussian:
     correlation: Floats
     chained: bool = False
     """Whether, of two factors, the second is not part of the rate but the level that it seeks."""
+    equilibrium: bool = False
+    """Whether the model has a curve of its own."""
 
     @property
     def factors(self) -> int:
@@ -44,7 +46,7 @@ class Gaussian:
         """The factors' covariance per year, in each piece."""
         return self.volatilities[:, :, None] * self.correlation * self.volatilities[:, None]
 
-    def _equations(self, size: int) -> tuple[Floats, Floats]:
+    def equations(self, size: int) -> tuple[Floats, Floats]:
         """The drift and the noise of (x, y), padded to `size` states."""
         n, factor = self.factors, np.arange(self.factors)
         drift, noise = np.zeros((2, len(self.starts), size, size))
@@ -56,8 +58,8 @@ class Gaussian:
         return drift, noise
 
     @cached_property
-    def _system(self) -> LinearSde:
-        return LinearSde(self.starts, *self._equations(self.factors + 1))
+    def system(self) -> LinearSde:
+        return LinearSde(self.starts, *self.equations(self.factors + 1))
 
     def moments(self, times: Floats, pushes: Floats) -> tuple[Floats, Floats]:
         """The mean and the covariance of (x, y), if x drifts by `pushes[p]` more in piece p.
@@ -65,7 +67,7 @@ class Gaussian:
         The mean obeys the same equation as a covariance with one more Brownian motion.
         """
         n = self.factors
-        drift, noise = self._equations(n + 2)
+        drift, noise = self.equations(n + 2)
         noise[:, :n, -1] = noise[:, -1, :n] = pushes
         joint = LinearSde(self.starts, drift, noise).covariance(0 * times, times)
         return joint[:, -1, :-1], joint[:, :-1, :-1]
@@ -104,7 +106,7 @@ class Gaussian:
                 end = np.where(maturity > begin, np.minimum(end, maturity), end)
             left = self._spread(end, *maturities[:2])
             right = left if c is a and d is b else self._spread(end, *maturities[2:])
-            total[live] += _bilinear(left, self._system.covariance(begin, end), right)
+            total[live] += _bilinear(left, self.system.covariance(begin, end), right)
             start[live] = end
             live = live[end < times[live]]
         return total
@@ -125,7 +127,8 @@ class Gaussian:
 
     def standardised(self, expiry: Floats, owner: Ints, loadings: Floats) -> Floats:
         """Loadings on the factors at each owner's expiry, as loadings on independent normals."""
-        return _standardised(self._system.covariance(0 * expiry, expiry), owner, loadings)
+        covariance = self.system.covariance(0 * expiry, expiry)
+        return _applied(covariance_roots(covariance, self.factors), owner, loadings)
 
 
 def decayed(speed: float, years: Floats) -> Floats:
@@ -185,9 +188,8 @@ def _bilinear(left: Floats, matrices: Floats, right: Floats) -> Floats:
 
 
 @kernel
-def _standardised(covariance: Floats, owner: Ints, loadings: Floats) -> Floats:
-    """Multiply by each covariance's Cholesky root, pivoted so that it may be singular."""
-    factors = loadings.shape[1]
+def covariance_roots(covariance: Floats, factors: int) -> Floats:
+    """Cholesky roots of the first `factors` rows, pivoted to allow a singular matrix. Spoils it."""
     roots = np.zeros((len(covariance), factors, factors))
     for trade in range(len(covariance)):
         rest, floor = covariance[trade], 0.0
@@ -203,6 +205,12 @@ def _standardised(covariance: Floats, owner: Ints, loadings: Floats) -> Floats:
             for i in range(factors):
                 for j in range(factors):
                     rest[i, j] -= roots[trade, i, column] * roots[trade, j, column]
+    return roots
+
+
+@kernel
+def _applied(roots: Floats, owner: Ints, loadings: Floats) -> Floats:
+    factors = loadings.shape[1]
     result = np.zeros((len(loadings), factors))
     for row in range(len(loadings)):
         for i in range(factors):

@@ -1,5 +1,6 @@
 """One model of each type, for asking the methods what they support."""
 
+from math import expm1
 from typing import Any
 
 from app.schemas.models import Model, ModelDefinition
@@ -8,6 +9,8 @@ from app.schemas.parsing import adapter
 _FACTOR = {"mean_reversion": 0.1, "volatility": 0.01}
 _EQUILIBRIUM = {**_FACTOR, "short_rate": 0.04, "long_run_mean": 0.04}
 _LEVEL = {"mean_level": 0.04, "mean_level_reversion": 0.05, "mean_level_volatility": 0.01}
+# Around the rate of the specimen trades' curve.
+_TREE = [[2 * expm1(0.02) + 0.005 * (n - 2 * down) for down in range(n + 1)] for n in range(8)]
 _TERMS: list[dict[str, Any]] = [
     {"type": "ho_lee", "volatility": 0.01},
     {"type": "hull_white", **_FACTOR},
@@ -15,5 +18,6 @@ _TERMS: list[dict[str, Any]] = [
     {"type": "gaussian_hjm", "factors": [_FACTOR, _FACTOR | {"mean_reversion": 0.8}]},
     {"type": "stochastic_mean", **_EQUILIBRIUM, **_LEVEL},
     {"type": "cir", **_EQUILIBRIUM, "volatility": 0.05},
+    {"type": "binomial_tree", "step": 0.5, "rates": _TREE},
 ]
 SPECIMENS: list[ModelDefinition] = [adapter(Model).validate_python(terms) for terms in _TERMS]

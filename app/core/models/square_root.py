@@ -39,7 +39,7 @@ class SquareRoot(DiscountCurve):
         smaller = self.volatility**2 / (2 * larger) if larger else 0.0
         return (larger, smaller) if self.speed >= 0 else (smaller, larger)
 
-    def _loading_and_slope(self, years: Floats) -> tuple[Floats, Floats]:
+    def loading_and_slope(self, years: Floats) -> tuple[Floats, Floats]:
         plus, minus = self._halves
         fade, spent = np.exp(-(plus + minus) * years), decayed(plus + minus, years)
         below = fade + plus * spent
@@ -47,7 +47,7 @@ class SquareRoot(DiscountCurve):
 
     def loading(self, years: Floats) -> Floats:
         """B."""
-        return self._loading_and_slope(years)[0]
+        return self.loading_and_slope(years)[0]
 
     def _integrated_loading(self, years: Floats) -> Floats:
         plus, minus = self._halves
@@ -75,7 +75,7 @@ class SquareRoot(DiscountCurve):
 
         Returns c, c x its degrees of freedom, and c x its non-centrality, which stay finite.
         """
-        loading, slope = self._loading_and_slope(times)
+        loading, slope = self.loading_and_slope(times)
         return self.volatility**2 * loading / 4, self.pull * loading, self.short_rate * slope
 
     def cash_law(self, years: Floats) -> tuple[Floats, Floats, Floats]:

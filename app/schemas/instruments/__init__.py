@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 from typing_extensions import TypeAliasType
 
-from app.schemas.instruments import assets, bonds, floaters, periods, swaps, yields
+from app.schemas.instruments import assets, bonds, floaters, mortgages, periods, swaps, yields
 
 Instrument = TypeAliasType(
     "Instrument",
@@ -16,6 +16,8 @@ Instrument = TypeAliasType(
         | bonds.BondFuture
         | bonds.BondFutureOption
         | bonds.BondOption
+        | bonds.CallableBond
+        | mortgages.Mortgage
         | floaters.FloatingBond
         | swaps.Swap
         | swaps.Swaption

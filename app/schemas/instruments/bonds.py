@@ -1,8 +1,10 @@
 """Fixed-coupon bonds, and contracts that deliver them."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from app.schemas.base import AnyCase
+from pydantic import Field, model_validator
+
+from app.schemas.base import AnyCase, Terms, refusal
 from app.schemas.instruments.base import (
     Right,
     StrikeType,
@@ -12,11 +14,32 @@ from app.schemas.legs import BondTerms
 from app.schemas.times import When
 from app.schemas.units import Price
 
+MAX_EXERCISES = 2_400
+
 
 class Bond(BondTerms, Trade):
     """A fixed-coupon or zero-coupon bond. Measures: `clean_price`, `dirty_price`, `accrued`."""
 
     type: Literal["bond"]
+
+
+class Redemption(Terms):
+    """A day on which a bond can be repaid early. That day's coupon is paid either way."""
+
+    date: When
+    """The day. One on or before the valuation date is over, and is left out."""
+    price: Price
+    """Clean price per 100 of face."""
+
+
+class CallableBond(BondTerms, Trade):
+    """A bond that can be repaid early. Measures: `clean_price`, `dirty_price`, `accrued`."""
+
+    type: Literal["callable_bond"]
+    calls: Annotated[list[Redemption], Field(max_length=MAX_EXERCISES)] | None = None
+    """When the issuer may repay."""
+    puts: Annotated[list[Redemption], Field(max_length=MAX_EXERCISES)] | None = None
+    """When the holder may ask for repayment."""
 
 
 class OnBond(Trade):
@@ -40,9 +63,19 @@ class OptionOnBond(OnBond):
 
 
 class BondOption(OptionOnBond):
-    """An option on the flows that a bond pays after expiry."""
+    """An option on the flows that a bond pays after the day of exercise."""
 
     type: Literal["bond_option"]
+    exercise: Annotated[Literal["european", "bermudan", "american"], AnyCase()] = "european"
+    """At `expiry`; also on `exercise_dates`; or at any time up to `expiry`."""
+    exercise_dates: Annotated[list[When], Field(max_length=MAX_EXERCISES)] | None = None
+    """A Bermudan's days of exercise before `expiry`. Default: the bond's coupon dates."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.exercise_dates is not None and self.exercise != "bermudan":
+            raise refusal("`exercise_dates` goes with the `exercise` bermudan.", "exercise_dates")
+        return self
 
 
 class Delivered(OnBond):

@@ -1,8 +1,10 @@
 """Swaps, and options on them."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from app.schemas.base import AnyCase
+from pydantic import Field, model_validator
+
+from app.schemas.base import AnyCase, refusal
 from app.schemas.instruments.base import (
     IndexedTrade,
     NotionalSchedule,
@@ -42,5 +44,13 @@ class Swaption(SwapTrade):
     """Day of exercise. The swap starts at spot from it, unless it has a `start`."""
     fixed_rate: Rate | None = None
     """Rate of the fixed leg, as a decimal. Default: at the money."""
-    exercise: Annotated[Literal["european"], AnyCase()] = "european"
-    """When the option can be exercised."""
+    exercise: Annotated[Literal["european", "bermudan"], AnyCase()] = "european"
+    """A Bermudan can also be exercised into each later fixed period, a spot lag before it."""
+    notice_days: Annotated[int, Field(ge=0, le=130)] | None = None
+    """Business days from a Bermudan's later exercises to their periods. Default: spot lag."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.notice_days is not None and self.exercise != "bermudan":
+            raise refusal("`notice_days` goes with the `exercise` bermudan.", "notice_days")
+        return self

@@ -1,6 +1,8 @@
 """Exact prices: formulas, and quadrature that is refined until it settles."""
 
-from app.core.arrays import Floats
+import numpy as np
+
+from app.core.arrays import Floats, sum_by
 from app.core.claims.claims import (
     AssetOptions,
     Baskets,
@@ -9,27 +11,29 @@ from app.core.claims.claims import (
     Exchanges,
     FlowOptions,
     Payments,
+    Rights,
+    owners,
 )
+from app.core.faults import UnpriceableError
 from app.core.methods.closed_form import approximations, gaussian, square_root
 from app.core.methods.formulas import black
+from app.core.methods.tasks import Pricer, Prices, Task
 from app.core.models.building import Engine
 from app.core.models.gaussian import Gaussian
 from app.core.models.square_root import SquareRoot
+from app.schemas.answers import Result
 from app.schemas.methods import Approximation
 
 
-def is_approximated(claim: Claim, approximation: Approximation) -> bool:
-    return approximation != "none" and isinstance(claim, FlowOptions)
-
-
-def supports(claim: Claim, model: Engine | None, approximation: Approximation = "none") -> bool:
-    if isinstance(claim, Payments | Exchanges) or isinstance(model, Gaussian):
+def _supports(claim: Claim, model: Engine | None) -> bool:
+    if isinstance(claim, Payments | Exchanges):
         return True
-    exact = not is_approximated(claim, approximation)
-    return isinstance(model, SquareRoot) and exact and square_root.supports(claim)
+    if isinstance(model, Gaussian):
+        return not isinstance(claim, Rights)
+    return isinstance(model, SquareRoot) and square_root.supports(claim)
 
 
-def price(claim: Claim, model: Engine | None, approximation: Approximation = "none") -> Floats:
+def _rows(claim: Claim, model: Engine | None, approximation: Approximation) -> Floats:
     """The present value of each of a supported claim's rows."""
     match claim, model:
         case Payments(flows=flows), _:
@@ -51,3 +55,26 @@ def price(claim: Claim, model: Engine | None, approximation: Approximation = "no
         case Caplets() as caplets, SquareRoot() as engine:
             return square_root.caplets(caplets, engine)
     raise AssertionError("Ask `supports` first.")
+
+
+def _price(task: Task) -> Prices:
+    claims, count = task.position.claims, task.count
+    approximation: Approximation = getattr(task.method, "approximation", "none")
+    details: list[Result] | None = None
+    if approximation != "none" and isinstance(claims[0], FlowOptions):
+        if not isinstance(task.model, Gaussian):
+            detail = f"`{approximation}` is for Gaussian models. Leave it out for the exact price."
+            raise UnpriceableError("unsupported", detail)
+        details = [{"approximation": approximation}] * count
+    rows = [_rows(claim, task.model, approximation) for claim in claims]
+    values = (
+        sum_by(owners(c, count), prices, count) for c, prices in zip(claims, rows, strict=True)
+    )
+    return Prices(sum(values, np.zeros(count)), rows, details=details)
+
+
+CLOSED_FORM = Pricer(
+    "closed_form",
+    lambda position, model: all(_supports(claim, model) for claim in position.claims),
+    _price,
+)

@@ -1,0 +1,65 @@
+"""An American right as a Bermudan one with many dates."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from app.core.arrays import INSTANT, Floats, Ints, is_first, max_by, ragged, rows, sort_keys
+from app.core.claims.claims import Rights
+
+
+def _gaps(claim: Rights) -> Floats:
+    """From each exercise to its trade's next."""
+    exercises = claim.exercises
+    return np.diff(exercises.time, append=0) * ~np.roll(is_first(exercises.owner), -1)
+
+
+def _between(claim: Rights, row: Ints, share: Floats) -> Rights:
+    """Exercises that lie a share of the way from some of the claim's to their next."""
+    exercises = claim.exercises
+    filled = replace(
+        rows(exercises, row),
+        time=exercises.time[row] + share * _gaps(claim)[row],
+        cash=exercises.cash[row] + share * np.diff(exercises.cash, append=0)[row],
+    )
+    return replace(claim, exercises=filled, american=False)
+
+
+def _fractions(claim: Rights, counts: Ints) -> tuple[Ints, Floats]:
+    counts = np.where(_gaps(claim) > INSTANT, np.maximum(counts, 1), 1)
+    row, place = ragged(counts)
+    return row, place / counts[row]
+
+
+def on_dates(claim: Rights, owner: Ints, times: Floats) -> Rights:
+    """With those of the given times that fall between the claim's own."""
+    exercises, gaps = claim.exercises, _gaps(claim)
+    before = (
+        np.searchsorted(
+            sort_keys(exercises.owner, exercises.time), sort_keys(owner, times), "right"
+        )
+        - 1
+    )
+    share = (times - exercises.time[before]) / np.maximum(gaps[before], INSTANT)
+    inside = (gaps[before] > INSTANT) & (share > 1e-6) & (share < 1 - 1e-6)
+    row, share = np.append(np.arange(len(gaps)), before[inside]), np.append(0 * gaps, share[inside])
+    order = np.lexsort((share, row))
+    return _between(claim, row[order], share[order])
+
+
+def _shares(claim: Rights) -> Floats:
+    owner, time = claim.exercises.owner, claim.exercises.time
+    return _gaps(claim) / max_by(owner, time, owner[-1] + 1, INSTANT)[owner]
+
+
+def on_even_dates(claim: Rights, dates: int) -> Rights:
+    return _between(claim, *_fractions(claim, np.rint(dates * _shares(claim)).astype(np.int64)))
+
+
+def on_nested_dates(claim: Rights, dates: int, doublings: int) -> Rights:
+    """For extrapolating to the limit. Dates crowd where the boundary of exercise bends sharply:
+    today, beside each coupon, and at expiry.
+    """
+    counts = np.ceil(dates * np.sqrt(_shares(claim))).astype(np.int64)
+    row, share = _fractions(claim, counts << doublings)
+    return _between(claim, row, np.sin(share * np.pi / 2) ** 2)

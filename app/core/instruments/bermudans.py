@@ -1,0 +1,81 @@
+"""Swaptions that can be exercised into any of their fixed periods."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.core.arrays import INSTANT, Floats, is_first, max_by, rows, sort_keys
+from app.core.claims.claims import Exercises, Rights
+from app.core.claims.market import Market
+from app.core.claims.positions import Position
+from app.core.dates.schedules import Periods
+from app.core.dates.timelines import Timeline, YearTimeline
+from app.core.faults import UnpriceableError, refuse
+from app.core.instruments import swaps
+from app.core.instruments.columns import event_times, not_after
+from app.core.legs.swaps import SwapSchedules, times_of
+from app.schemas.instruments.swaps import Swaption
+
+
+def _notices(
+    timeline: Timeline, periods: Periods, expiry: Floats, start: Floats, days: int | None
+) -> Floats:
+    """When each period can be entered: a spot lag before it, or less if the first gives less."""
+    if days is not None:
+        if days and isinstance(timeline, YearTimeline):
+            raise UnpriceableError("invalid_terms", "`notice_days` needs dates. Leave it out.")
+        return timeline.advance(periods.start, -days)
+    notice = periods.start
+    for lag in range(1, timeline.spot_lag + 1):
+        given = timeline.advance(start, -lag) > expiry - INSTANT
+        notice = np.where(given[periods.owner], timeline.advance(periods.start, -lag), notice)
+    return notice
+
+
+def _exercises(
+    timeline: Timeline, schedules: SwapSchedules, expiry: Floats, days: int | None
+) -> Exercises:
+    fixed, floating = schedules.fixed[1], schedules.floating[1]
+    starts, floating_starts = (
+        sort_keys(each.owner, each.start.round(9)) for each in (fixed, floating)
+    )
+    refuse(
+        ~np.isin(starts, floating_starts),
+        "invalid_terms",
+        lambda row: (
+            f"No floating period starts with the fixed period at {timeline.label(fixed.start[row])}"
+            ", so it cannot be entered. Make `float_frequency` at least `fixed_frequency`."
+        ),
+        fixed.owner,
+    )
+    owner = fixed.owner
+    notice = _notices(timeline, fixed, expiry, schedules.start, days)
+    time = np.where(is_first(owner), expiry[owner], np.maximum(notice, expiry[owner]))
+    return rows(Exercises(owner, time, 0 * time, fixed.start - INSTANT, owner < 0), time >= 0)
+
+
+def swaption(trades: Sequence[Swaption], market: Market) -> Position:
+    first, count = trades[0], len(trades)
+    if first.exercise == "european":
+        return swaps.european(trades, market)
+    conventions = market.setting.conventions(first, first.index, first.expiry, *times_of(first))
+    timeline = conventions.timeline
+    expiry = event_times(timeline, [trade.expiry for trade in trades])
+    schedules = SwapSchedules(trades, conventions, timeline.spot(expiry))
+    not_after(timeline, expiry, schedules.start, "the swap's `start`")
+    exercises = _exercises(timeline, schedules, expiry, first.notice_days)
+    refuse(
+        np.bincount(exercises.owner, minlength=count) == 0,
+        "expired",
+        lambda _: "Its last exercise is before the valuation date. Remove it.",
+    )
+    refuse(
+        (expiry < 0) & (first.fixed_rate is None),
+        "invalid_terms",
+        lambda _: "Its first `expiry` is past, so give the `fixed_rate` that was agreed.",
+    )
+    entered = -max_by(exercises.owner, -exercises.cutoff, count, -np.inf)
+    underlying = swaps.resolved_swaps(trades, market, conventions, schedules, entered)
+    flows, measures = swaps.delivered(underlying, first)
+    rights = Rights(exercises, flows, [leg.start for leg in underlying.legs], market.curve)
+    return Position(timeline, [rights], underlying.legs, measures)

@@ -1,0 +1,120 @@
+"""Early exercise into fixed-coupon bonds: callable and puttable bonds, and options on bonds."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from app.core.arrays import INSTANT, Floats, Ints, floats, ragged, rows, sort_keys
+from app.core.batches import listed_times
+from app.core.claims.claims import Exercises, Rights
+from app.core.claims.market import Market
+from app.core.claims.positions import Position
+from app.core.dates.timelines import Timeline
+from app.core.faults import refuse
+from app.core.instruments import bonds
+from app.core.instruments.columns import event_times, signs
+from app.core.legs.bonds import Bonds
+from app.schemas.instruments.bonds import BondOption, CallableBond
+from app.schemas.legs import BondTerms
+from app.schemas.times import Point
+
+
+def _accrued(terms: Sequence[BondTerms], market: Market, owner: Ints, times: Floats) -> Floats:
+    if not len(owner):
+        return times
+    return Bonds([terms[i] for i in owner.tolist()], market.setting).accrued(times)
+
+
+def _listed(
+    lists: Sequence[Sequence[Point]], timeline: Timeline, last: Floats, limit: str
+) -> tuple[Ints, Floats]:
+    """The owner and the time of each day of exercise, of which none may be after `last`."""
+    owner, _ = ragged(np.array([len(each) for each in lists]))
+    points = [point for each in lists for point in each]
+    times = listed_times(points, owner, partial(event_times, timeline))
+    refuse(
+        times > last[owner] + INSTANT,
+        "invalid_terms",
+        lambda row: (
+            f"The exercise at {points[row]} is after {limit} "
+            f"({timeline.label(last[owner[row]])}). Remove it."
+        ),
+        owner,
+    )
+    return owner, times
+
+
+def _in_order(exercises: Exercises) -> Exercises:
+    return rows(exercises, np.lexsort((exercises.cutoff, exercises.time, exercises.owner)))
+
+
+def callable_bond(trades: Sequence[CallableBond], market: Market) -> Position:
+    """The straight bond, and the right to give up what remains of it for the price."""
+    straight = bonds.bond(trades, market)
+    lists = [[*(trade.calls or ()), *(trade.puts or ())] for trade in trades]
+    days = [[each.date for each in redemptions] for redemptions in lists]
+    repayment = Bonds(trades, market.setting).repayment
+    owner, time = _listed(days, straight.timeline, repayment, "the bond's maturity")
+    price = floats(each.price for redemptions in lists for each in redemptions) / 100
+    _, place = ragged(np.bincount(owner, minlength=len(trades)))
+    is_call = place < np.array([len(trade.calls or ()) for trade in trades])[owner]
+    cash = price + _accrued(trades, market, owner, time)
+    exercises = rows(Exercises(owner, time, cash, time + INSTANT, is_call), time > INSTANT)
+
+    exercises = rows(exercises, np.lexsort((exercises.cash, exercises.time, exercises.owner)))
+    keys, by_issuer = sort_keys(exercises.owner, exercises.time), exercises.by_issuer
+    refuse(
+        (keys[1:] == keys[:-1]) & (np.diff(exercises.cash) > 0) & by_issuer[:-1] & ~by_issuer[1:],
+        "invalid_terms",
+        lambda row: (
+            f"At {straight.timeline.label(exercises.time[row])} the put's price is above the "
+            "call's, so the value depends on who goes first. Change one of them."
+        ),
+        exercises.owner,
+    )
+    coupons, principal = (market.flows(leg).times(-1 + 0 * repayment) for leg in straight.statement)
+    # An exercise at maturity still replaces the principal.
+    rights = Rights(exercises, [coupons, principal], [coupons.pay, principal.pay + 1], market.curve)
+    return replace(straight, claims=[*straight.claims, rights])
+
+
+def bond_option(trades: Sequence[BondOption], market: Market) -> Position:
+    first, count = trades[0], len(trades)
+    if first.exercise == "european":
+        return bonds.option(trades, market)
+    at_expiry = bonds.deliverable(trades, market, "expiry")
+    terms, expiry = [trade.bond for trade in trades], at_expiry.delivery
+    legs = Bonds(terms, market.setting).legs(np.zeros(count))
+    due = rows(legs[0], legs[0].pay <= expiry[legs[0].owner] + INSTANT)
+
+    # Columns: the owner, the time, and the coupon of that moment if exercise comes before it.
+    days = [(np.arange(count), expiry, np.zeros(count))]
+    if first.exercise_dates is not None:
+        lists = [trade.exercise_dates or [] for trade in trades]
+        owner, time = _listed(lists, at_expiry.timeline, expiry, "`expiry`")
+        days.append((owner[time >= 0], time[time >= 0], 0 * time[time >= 0]))
+    else:
+        days.append((due.owner, due.pay, 0 * due.pay))
+    if first.exercise == "american":
+        begins = rows(legs[0], (legs[0].start > 0) & (legs[0].start < expiry[legs[0].owner]))
+        days.append((begins.owner, begins.start, 0 * begins.start))
+        days.append((np.arange(count), np.zeros(count), np.zeros(count)))
+        days.append((due.owner, due.pay, due.rate * due.accrual))
+    owner, time, coupon = map(np.concatenate, zip(*days, strict=True))
+    _, once = np.unique(sort_keys(2 * owner + (coupon != 0), time.round(9)), return_index=True)
+    owner, time, coupon = owner[once], time[once], coupon[once]
+
+    sign = signs(trade.right for trade in trades)
+    strike = floats(trade.strike for trade in trades)[owner] / 100
+    if first.strike_type == "clean":
+        strike += _accrued(terms, market, owner, time) + coupon
+    cutoff = time + np.where(coupon != 0, -INSTANT, INSTANT)
+    exercises = _in_order(
+        Exercises(owner, time.round(12), -sign[owner] * strike, cutoff, owner < 0)
+    )
+    flows = [market.flows(leg).times(sign) for leg in legs]
+    keys = [each.pay for each in flows]
+    rights = Rights(exercises, flows, keys, market.curve, first.exercise == "american")
+    return Position(at_expiry.timeline, [rights], legs)

@@ -1,0 +1,75 @@
+"""What the grids share: a stop's payoff at given states, and its decision on a row of nodes."""
+
+import numpy as np
+
+from app.core.arrays import Floats, Ints
+from app.core.claims.stops import HOLDER, ISSUER, PAID
+from app.core.kernels import kernel, vector_kernel
+from app.core.methods.payoffs import Layout, Payoffs, Terms
+from app.core.methods.vector_math import exp
+
+
+@vector_kernel
+def _add_up(
+    terms: Terms, offsets: Ints, stop: int, linear: bool, states: Floats, out: Floats
+) -> None:
+    for j in range(len(states)):
+        out[j] = 0.0
+    for term in range(offsets[stop], offsets[stop + 1]):
+        weight, constant, loading = (
+            terms.weight[term],
+            terms.constant[term],
+            terms.loadings[term, 0],
+        )
+        if linear:
+            for j in range(len(states)):
+                out[j] += weight * (constant + loading * states[j])
+        else:
+            for j in range(len(states)):
+                out[j] += weight * exp(constant + loading * states[j])
+
+
+@kernel
+def layers_of(payoffs: Payoffs) -> int:
+    """A strip carries two values: the whole's, which decides, and then its own."""
+    return 2 if len(payoffs.received.stop) else 1
+
+
+@kernel
+def payoff_at(payoffs: Payoffs, layout: Layout, stop: int, states: Floats, out: Floats) -> None:
+    """Fill in the first columns of `out`, a row for each layer."""
+    constant, loading = payoffs.constant[stop], payoffs.loadings[stop, 0]
+    for layer in range(len(out)):
+        terms = payoffs.received if layer else payoffs.terms
+        offsets = layout.received if layer else layout.terms
+        _add_up(terms, offsets, stop, payoffs.linear[stop], states, out[layer])
+        for j in range(len(states) if constant != 0 or loading != 0 else 0):
+            out[layer, j] *= exp(constant + loading * states[j])
+
+
+@kernel
+def decide(payoffs: Payoffs, layout: Layout, stop: int, states: Floats, values: Floats) -> None:
+    """Apply a stop to the values at its nodes.
+
+    A plain choice at each node would leave an error that swings with where the boundary falls
+    between two. So those two take a share of the exercise: the weights with which the trapezoid
+    rule, with Gregory's correction, integrates from the boundary on. That suits a jump as well.
+    """
+    count, rule = len(states), payoffs.rule[stop]
+    gains, shares = np.empty((len(values), count)), np.zeros(count)
+    payoff_at(payoffs, layout, stop, states, gains)
+    for layer in range(len(values) if rule in (HOLDER, ISSUER) else 0):
+        for j in range(count):
+            gains[layer, j] -= values[layer, j]
+    side, was_taken = -1.0 if rule == ISSUER else 1.0, False
+    for j in range(count):
+        taken = rule == PAID or side * gains[0, j] > 0
+        shares[j] += taken
+        if j and taken != was_taken:
+            part, turn = gains[0, j - 1] / (gains[0, j - 1] - gains[0, j]), 1.0 if taken else -1.0
+            shares[j - 1] += turn * ((1 - part) ** 2 / 2 - 1 / 12)
+            shares[j] += turn * (1 / 12 - part**2 / 2)
+        was_taken = taken
+    for layer in range(len(values)):
+        for j in range(count):
+            values[layer, j] += payoffs.sign[stop] * shares[j] * gains[layer, j]

@@ -1,0 +1,1 @@
+"""What every simulation shares, whatever its model: draws, estimates and stopping rules."""

@@ -1,0 +1,54 @@
+"""Each trade's steps in time, which land on every one of its dates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.core.arrays import Floats, Ints, is_first, max_by, offsets_of, ragged, sort_keys
+
+
+def _keys(owner: Ints, times: Floats) -> np.typing.NDArray[np.complex128]:
+    return sort_keys(owner, times.round(10))
+
+
+@dataclass(frozen=True)
+class Spans:
+    """From each of a trade's dates to its next, beginning today."""
+
+    count: int
+    owner: Ints
+    start: Floats
+    end: Floats
+
+    @classmethod
+    def between(cls, count: int, owner: Ints, times: Floats, changes: Floats) -> "Spans":
+        """`changes` are dates of every trade that lasts past them."""
+        last = max_by(owner, times, count)
+        changed, change = np.nonzero(changes < last[:, None])
+        keys = np.unique(np.append(_keys(owner, times), _keys(changed, changes[change])))
+        keys = keys[keys.imag > 0]
+        owner, end = keys.real.astype(np.int64), keys.imag.copy()
+        return cls(count, owner, np.roll(end, 1) * ~is_first(owner), end)
+
+    @property
+    def horizon(self) -> Floats:
+        """Of each span's trade."""
+        return max_by(self.owner, self.end, self.count)[self.owner]
+
+    def passed(self, owner: Ints, times: Floats) -> Ints:
+        """How many of its trade's spans have ended at each time."""
+        ended = np.searchsorted(_keys(self.owner, self.end), _keys(owner, times), side="right")
+        return ended - np.searchsorted(self.owner, owner)
+
+    def cut(self, counts: Floats) -> "Spans":
+        """Each span as that many equal steps, rounded up, and at least one."""
+        whole = np.maximum(np.ceil(counts - 1e-9), 1).astype(np.int64)
+        span, place = ragged(whole)
+        length = ((self.end - self.start) / whole)[span]
+        end = self.end[span] - (whole[span] - 1 - place) * length
+        owner = self.owner[span]
+        return Spans(self.count, owner, np.roll(end, 1) * ~is_first(owner), end)
+
+    @property
+    def offsets(self) -> Ints:
+        return offsets_of(self.owner, self.count)

@@ -1,0 +1,73 @@
+"""Elementary functions as polynomials, which vectorise where the C library's do not."""
+
+import math
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+from scipy.special import erfinv
+
+from app.core.arrays import Floats
+from app.core.kernels import inlined, vector_kernel
+
+_EXP = np.array([1 / math.factorial(n) for n in range(12, -1, -1)])
+_ATANH = np.array([2 / n for n in range(21, 0, -2)])
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+# With x = 2u - 1, the normal quantile over x is smooth in w = -ln(1 - x^2) (Giles, 2010).
+_CENTRE = 3.125
+
+
+def _quantile_series() -> Floats:
+    def over_x(shifted: Floats) -> Floats:
+        x = np.sqrt(-np.expm1(-shifted - _CENTRE))
+        return math.sqrt(2) * erfinv(x) / x
+
+    fit = Chebyshev.interpolate(over_x, 19, domain=[-_CENTRE, _CENTRE])
+    return np.array(fit.convert(kind=Polynomial).coef[::-1], np.float64)
+
+
+_QUANTILE = _quantile_series()
+
+
+@inlined
+def exp(x: float) -> float:
+    """Within 3e-16 for arguments up to 700 in magnitude, and constant beyond."""
+    x = -700.0 if x < -700 else 700.0 if x > 700 else x
+    twos = np.rint(x * (1 / math.log(2)))
+    rest, total = x - twos * _LN2_HIGH - twos * _LN2_LOW, 0.0
+    for n in range(13):
+        total = total * rest + _EXP[n]
+    return float(total * np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64))
+
+
+@inlined
+def log(x: float) -> float:
+    """For a positive, normal number."""
+    bits = np.float64(x).view(np.int64)
+    twos = (bits - _SQRT_HALF_BITS) >> 52
+    rest = np.int64(bits - (twos << 52)).view(np.float64)
+    ratio, total = (rest - 1) / (rest + 1), 0.0
+    for n in range(11):
+        total = total * (ratio * ratio) + _ATANH[n]
+    return float(total * ratio + np.int32(twos) * math.log(2))
+
+
+@vector_kernel
+def normal_quantiles(uniforms: Floats, normals: Floats) -> None:
+    """Within 1e-12."""
+    for p in range(len(uniforms)):
+        u, total = uniforms[p], 0.0
+        shifted = -log(4 * u * (1 - u)) - _CENTRE
+        for n in range(20):
+            total = total * shifted + _QUANTILE[n]
+        normals[p] = total * (2 * u - 1)
+    # The series stops short of one draw in a thousand. Newton's method on ln N(z) finds those.
+    for p in range(len(uniforms)):
+        if abs(uniforms[p] - 0.5) > 0.4995:
+            tail = max(min(uniforms[p], 1 - uniforms[p]), 1e-17)
+            z = math.sqrt(-2 * math.log(tail)) - 0.55
+            for _ in range(4):
+                mass = math.erfc(z * math.sqrt(0.5)) / 2
+                z += math.log(mass / tail) * mass * math.exp(z * z / 2) * math.sqrt(2 * math.pi)
+            normals[p] = z if uniforms[p] > 0.5 else -z
