@@ -6,13 +6,16 @@ from typing import Annotated
 
 import typer
 
+from benchmarks.catalogue import time_catalogue
 from benchmarks.measuring import DisagreementError, measure
 from benchmarks.report import report
 from benchmarks.service import Service
 from benchmarks.workloads import WORKLOADS
 from tests.support.process import running_service
 
-KNOWN = ", ".join(WORKLOADS)
+CATALOGUE = "catalogue"
+NAMES = [*WORKLOADS, CATALOGUE]
+KNOWN = ", ".join(NAMES)
 
 
 def main(
@@ -21,18 +24,23 @@ def main(
 ) -> None:
     """Check that the service agrees with its peer, then time both.
 
+    `catalogue` times every closed-form instrument beside the service's own swaptions.
     A disagreement fails the run. A missed speed target is only reported.
     """
-    for name in names or []:
-        if name not in WORKLOADS:
+    names = names or NAMES
+    for name in names:
+        if name not in NAMES:
             raise typer.BadParameter(f"There is no workload {name!r}. Choose from {KNOWN}.")
     with TemporaryDirectory() as data_dir, running_service(data_dir) as (_, http):
         service = Service(http)
         try:
-            results = [measure(WORKLOADS[name](service), rounds) for name in names or WORKLOADS]
+            results = [
+                measure(WORKLOADS[name](service), rounds) for name in names if name != CATALOGUE
+            ]
         except DisagreementError as error:
             sys.exit(str(error))
-    print(report(results, rounds))
+        timings = list(time_catalogue(service, rounds)) if CATALOGUE in names else []
+    print(report(results, timings, rounds))
 
 
 if __name__ == "__main__":

@@ -41,11 +41,16 @@ class DisagreementError(Exception):
 
 
 def measure(workload: Workload, rounds: int) -> Measurement:
-    """The check also warms both sides. They then alternate, so that load falls on both alike."""
+    """The check also warms both sides."""
     difference = _checked_difference(workload)
-    times = [(_seconds(workload.service), _seconds(workload.peer)) for _ in range(rounds)]
-    service, peer = zip(*times, strict=True)
-    return Measurement(workload, difference, median(service), median(peer))
+    return Measurement(workload, difference, *alternated(workload.service, workload.peer, rounds))
+
+
+def alternated(first: Side, second: Side, rounds: int) -> tuple[float, float]:
+    """The median seconds of each. They take turns, so that load falls on both alike."""
+    times = [(_seconds(first), _seconds(second)) for _ in range(rounds)]
+    firsts, seconds = zip(*times, strict=True)
+    return median(firsts), median(seconds)
 
 
 def _checked_difference(workload: Workload) -> float:

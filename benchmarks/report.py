@@ -5,24 +5,37 @@ import platform
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from benchmarks.catalogue import LIMIT, Timing
 from benchmarks.measuring import Measurement
 
 
-def report(results: Sequence[Measurement], rounds: int) -> str:
-    rows = [_row(result) for result in results]
-    return "\n".join(
+def report(results: Sequence[Measurement], timings: Sequence[Timing], rounds: int) -> str:
+    tables = [list(map(_row, results)), list(map(_catalogue_row, timings))]
+    return "\n\n".join(
         [
-            _line(rows[0]),
-            _line("---" for _ in rows[0]),
-            *(_line(row.values()) for row in rows),
-            "",
+            *(_table(rows) for rows in tables if rows),
             f"Medians of {rounds} alternating rounds, from trade terms to values: the service over "
-            "HTTP on loopback, JSON included, and the peer in process.",
-            "",
+            "HTTP on loopback, JSON included, and any peer in process.",
             f"Hardware: {_processor()}, {os.cpu_count()} logical cores, {platform.system()}, "
             f"Python {platform.python_version()}.",
         ]
     )
+
+
+def _table(rows: Sequence[dict[str, str]]) -> str:
+    lines = [rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)]
+    return "\n".join(map(_line, lines))
+
+
+def _catalogue_row(timing: Timing) -> dict[str, str]:
+    return {
+        f"{timing.trades:,} of": timing.book,
+        "Model": timing.model,
+        **_times("Book", timing.seconds, timing.trades),
+        "Hull-White swaptions, ms": f"{timing.swaption_seconds * 1e3:,.0f}",
+        "Time over the swaptions'": f"{timing.ratio:.2f}",
+        f"At most {LIMIT:g}": "met" if timing.ratio <= LIMIT else "MISSED",
+    }
 
 
 def _row(result: Measurement) -> dict[str, str]:

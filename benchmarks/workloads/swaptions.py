@@ -5,6 +5,8 @@ leg that the terms describe. The Jamshidian engine does not use its periods, so 
 trade with a single floating period would give the same values in about half of QuantLib's time.
 """
 
+from collections.abc import Iterator
+
 import QuantLib as ql
 
 from benchmarks.books import NOTIONAL, QUANTLIB, SIDES, schedule, swap_terms
@@ -16,16 +18,15 @@ COUNT = 10_000
 SPOT_LAG = 2
 MEAN_REVERSION, VOLATILITY = 0.03, 0.009
 MODEL = {"type": "hull_white", "mean_reversion": MEAN_REVERSION, "volatility": VOLATILITY}
+CURVE = rising_curve(0.022, 0.032)
 
 
-def build(service: Service) -> Workload:
-    curve = rising_curve(0.022, 0.032)
-    stored, handle = service.store_curve(curve), quantlib_curve(curve)
-    index = ql.Euribor6M(handle)
-    engine = ql.JamshidianSwaptionEngine(ql.HullWhite(handle, MEAN_REVERSION, VOLATILITY))
-    calendar, year, half_year = index.fixingCalendar(), ql.Period(ql.Annual), index.tenor()
-    fixed_day_count, float_day_count = ql.Thirty360(ql.Thirty360.BondBasis), index.dayCounter()
-    trades = [
+def expiries_and_tenors() -> Iterator[tuple[ql.Date, int, Json]]:
+    return swap_terms(COUNT, ql.TARGET(), 10, range(2, 21), seed=2)
+
+
+def book() -> list[Json]:
+    return [
         {
             "type": "swaption",
             "index": "EUR-EURIBOR-6M",
@@ -33,8 +34,17 @@ def build(service: Service) -> Workload:
             "tenor": f"{years}Y",
             **terms,
         }
-        for expiry, years, terms in swap_terms(COUNT, calendar, 10, range(2, 21), seed=2)
+        for expiry, years, terms in expiries_and_tenors()
     ]
+
+
+def build(service: Service) -> Workload:
+    stored, handle = service.store_curve(CURVE), quantlib_curve(CURVE)
+    index = ql.Euribor6M(handle)
+    engine = ql.JamshidianSwaptionEngine(ql.HullWhite(handle, MEAN_REVERSION, VOLATILITY))
+    calendar, year, half_year = index.fixingCalendar(), ql.Period(ql.Annual), index.tenor()
+    fixed_day_count, float_day_count = ql.Thirty360(ql.Thirty360.BondBasis), index.dayCounter()
+    trades = book()
 
     def quantlib_value(trade: Json) -> float:
         expiry = ql.DateParser.parseISO(trade["expiry"])
