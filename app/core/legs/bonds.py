@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Floats, floats, rows, sum_by
+from app.core.arrays import INSTANT, Bools, Floats, floats, is_first, rows, sum_by
 from app.core.dates.schedules import Grid, Periods, joined, schedule
 from app.core.dates.timelines import DateTimeline, Timeline, YearTimeline, is_dated
 from app.core.faults import refuse
 from app.core.legs.leg import Leg, fixed_leg, principal_leg
 from app.core.legs.setting import Setting
+from app.core.legs.yields import CONTINUOUS, YieldFlows
 from app.schemas.conventions import MONTHS
 from app.schemas.legs import BondTerms
 
@@ -30,6 +31,7 @@ class Bonds:
                 payments = dates.on(calendar, first.business_day or "following")
 
         start, maturity = self._span(terms)
+        self.maturity = maturity
         self.repayment = payments.adjust(maturity)
         payments.check(self.repayment)
         self._day_count = first.day_count or "ACT/ACT-ICMA"
@@ -87,3 +89,37 @@ class Bonds:
         so_far = Periods(unpaid.owner, unpaid.start, np.minimum(unpaid.end, times[unpaid.owner]))
         earned = unpaid.rate * self._grid.accrual(self._day_count, so_far)
         return sum_by(unpaid.owner, earned, len(times))
+
+    def yield_flows(self) -> YieldFlows:
+        """The payments as the street counts them: period by period, to the unadjusted dates."""
+        refuse(
+            np.minimum(self.maturity, self.repayment) <= INSTANT,
+            "expired",
+            lambda i: (
+                f"It matures ({self.timeline.label(self.maturity[i])}) on or before settlement, "
+                "so it has no yield. Check `maturity`."
+            ),
+        )
+        coupons, count = self._coupons, len(self.maturity)
+        owner, bonds, today = coupons.owner, np.arange(count), np.zeros(count)
+        first = is_first(owner)
+        elapsed = self._grid.accrual(self._day_count, Periods(bonds, coupons.start[first], today))
+        running = np.cumsum(coupons.accrual)
+        before = (running - coupons.accrual)[first] + elapsed
+        years = np.maximum(running - before[owner], 0)
+        # On 30/360 the periods need not add up to the whole, which is what counts with no coupon.
+        whole = self._grid.accrual(self._day_count, Periods(bonds, today, self.maturity))
+        last = np.roll(first, -1)
+        years[last] = np.where(coupons.rate[last] == 0, whole, years[last])
+
+        period = np.where(self.in_last_period, years[last], self._grid.months / 12)
+        amount = coupons.rate * coupons.accrual + last
+        paid = amount != 0
+        columns = owner[paid], coupons.pay[paid], years[paid], amount[paid]
+        return YieldFlows(*columns, np.maximum(period, CONTINUOUS))
+
+    @property
+    def in_last_period(self) -> Bools:
+        """Which bonds have one period left, so that their yield is simple interest."""
+        single: Bools = np.bincount(self._coupons.owner, minlength=len(self.maturity)) == 1
+        return single
