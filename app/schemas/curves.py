@@ -1,12 +1,13 @@
 """The ways to describe a curve."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 from typing_extensions import TypeAliasType
 
 from app.schemas.base import AnyCase, Terms, doubt, refusal
 from app.schemas.conventions import Compounding, Frequency, Holidays, IndexName
+from app.schemas.fitted_curves import Curvature, DecayTime, FittedQuote
 from app.schemas.models import Model
 from app.schemas.quotes import Quote
 from app.schemas.stored import Nameable, Stored
@@ -138,6 +139,58 @@ class ModelCurve(CurveTerms):
     """A `vasicek`, `cir` or `stochastic_mean` model, given or stored."""
 
 
+class FittedCurve(CurveTerms):
+    """A formula for the continuous zero rate. `interpolation` has no effect."""
+
+    BETAS: ClassVar[tuple[str, ...]] = ("beta0", "beta1", "beta2")
+    TAUS: ClassVar[tuple[str, ...]] = ("tau1",)
+
+    quotes: Annotated[list[FittedQuote], Field(min_length=1, max_length=MAX_QUOTES)] | None = None
+    """Quotes in any order, to which the parameters that are not given are fitted."""
+    beta0: Rate | None = None
+    """The level: the formula's zero rate at an endless maturity, as a decimal."""
+    beta1: Rate | None = None
+    """The slope: the short rate less `beta0`, as a decimal."""
+    beta2: Curvature | None = None
+    """The size of the hump, as a decimal."""
+    tau1: DecayTime | None = None
+    """Years over which the slope and the hump decay. The hump peaks at 1.79 times this."""
+
+    @property
+    def given(self) -> dict[str, float | None]:
+        """Every parameter, betas first. One that is to be fitted is None."""
+        return {name: getattr(self, name) for name in self.BETAS + self.TAUS}
+
+    @model_validator(mode="after")
+    def _determined(self) -> Self:
+        missing = ", ".join(f"`{name}`" for name, value in self.given.items() if value is None)
+        if missing and not self.quotes:
+            raise refusal(f"Give `quotes` to fit to, or the parameters {missing}.", "quotes")
+        return self
+
+
+class NelsonSiegelCurve(FittedCurve):
+    """z(t) = beta0 + beta1 S(t / tau1) + beta2 H(t / tau1), fitted to quotes or given.
+
+    S(x) = (1 - exp(-x)) / x and H(x) = S(x) - exp(-x).
+    """
+
+    type: Literal["nelson_siegel"]
+
+
+class SvenssonCurve(FittedCurve):
+    """Nelson and Siegel's zero rate plus a second hump, beta3 H(t / tau2)."""
+
+    BETAS = (*FittedCurve.BETAS, "beta3")
+    TAUS = ("tau1", "tau2")
+
+    type: Literal["svensson"]
+    beta3: Curvature | None = None
+    """The size of the second hump, as a decimal."""
+    tau2: DecayTime | None = None
+    """Years over which the second hump decays."""
+
+
 CurveDefinition = (
     FlatCurve
     | DiscountFactorCurve
@@ -146,6 +199,8 @@ CurveDefinition = (
     | ParYieldCurve
     | QuotedCurve
     | ModelCurve
+    | NelsonSiegelCurve
+    | SvenssonCurve
 )
 Curve = TypeAliasType("Curve", Annotated[CurveDefinition | Stored, Field(discriminator="type")])
 QuotedCurve.model_rebuild()

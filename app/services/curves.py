@@ -4,11 +4,11 @@ from datetime import date, timedelta
 from typing import Any
 
 from app.core.curves.building import build
-from app.core.curves.reports import curve_doubts, pillar_report, rates_report
+from app.core.curves.reports import curve_doubts, fit_report, pillar_report, rates_report
 from app.errors import InvalidRequestError, within
 from app.schemas.answers import CurveAnswer, RatesAnswer
 from app.schemas.conventions import Holidays
-from app.schemas.curves import Curve, CurveDefinition, QuotedCurve
+from app.schemas.curves import Curve, CurveDefinition, FittedCurve, QuotedCurve
 from app.schemas.requests import MarketRequest, RatesRequest
 from app.schemas.stored import Stored
 from app.services.identity import content_id
@@ -133,10 +133,13 @@ def _answer(snapshot: Snapshot, names: list[str]) -> CurveAnswer:
     pillars = pillar_report(snapshot.definition, snapshot.pillars)
     warnings = curve_doubts(snapshot.definition, snapshot.pillars)
     content: Any = snapshot.content
-    return {
+    answer: CurveAnswer = {
         "id": snapshot.id,
         "names": names,
         "curve": content,
         "pillars": pillars,
         "warnings": warnings,
     }
+    if isinstance(snapshot.definition, FittedCurve) and snapshot.pillars.fit:
+        answer["fit"] = fit_report(snapshot.definition, snapshot.pillars.fit)
+    return answer

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic_core import to_json
 
 from app.core.curves.building import Pillars, curve_through
+from app.core.curves.fitting import Fit
 from app.core.discounting import DiscountCurve
 from app.schemas.curves import Curve, CurveDefinition
 from app.schemas.parsing import adapter
@@ -35,8 +36,8 @@ class Snapshot:
 
     def record(self) -> Record:
         """The pillars are stored too, so a later change of holidays or code cannot move them."""
-        errors = self.pillars.errors
-        return {
+        errors, fit = self.pillars.errors, self.pillars.fit
+        record: Record = {
             "id": self.id,
             "curve": content_of(self.definition),
             "times": self.pillars.times.tolist(),
@@ -44,15 +45,21 @@ class Snapshot:
             "errors": None if errors is None else errors.tolist(),
             "discount": self.discount and self.discount.record(),
         }
+        if fit:
+            record["fit"] = {name: column.tolist() for name, column in vars(fit).items()}
+        return record
 
     @classmethod
     def restored(cls, record: Record) -> "Snapshot":
         times, growth = np.array([record["times"], record["log_growth"]], np.float64)
         errors = None if record["errors"] is None else np.array(record["errors"], np.float64)
+        fit = None
+        if "fit" in record:
+            fit = Fit(**{name: np.array(each, np.float64) for name, each in record["fit"].items()})
         return cls(
             record["id"],
             adapter(Curve).validate_json(to_json(record["curve"])),
-            Pillars(times, growth, errors),
+            Pillars(times, growth, errors, fit),
             record["discount"] and cls.restored(record["discount"]),
         )
 

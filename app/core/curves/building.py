@@ -11,7 +11,10 @@ from app.core.arrays import INSTANT, Floats, Ints, floats
 from app.core.batches import accepted, run_batches
 from app.core.curves.bootstrap import NoSolutionError, solve
 from app.core.curves.equations import equations, par_bond
+from app.core.curves.fitting import Fit, fit
 from app.core.curves.interpolation import interpolate
+from app.core.curves.nelson_siegel import NelsonSiegel
+from app.core.curves.targets import Targets
 from app.core.dates.timelines import clock_times
 from app.core.discounting import ConstantRate, DiscountCurve, to_log_growth
 from app.core.legs.setting import Setting
@@ -21,11 +24,14 @@ from app.errors import InvalidRequestError, within
 from app.schemas.curves import (
     CurveDefinition,
     DiscountFactorCurve,
+    FittedCurve,
     FlatCurve,
     ForwardRateCurve,
     ModelCurve,
+    NelsonSiegelCurve,
     ParYieldCurve,
     QuotedCurve,
+    SvenssonCurve,
     ZeroRateCurve,
 )
 from app.schemas.models import EquilibriumModel, GaussianModel
@@ -45,6 +51,8 @@ class Pillars:
     times: Floats
     log_growth: Floats
     errors: Floats | None = None
+    fit: Fit | None = None
+    """Of a curve fitted to quotes, whose nodes only show it at the quotes' maturities."""
 
 
 def _equilibrium(curve: ModelCurve) -> EquilibriumModel:
@@ -67,13 +75,22 @@ def curve_through(definition: CurveDefinition, pillars: Pillars) -> DiscountCurv
         return ConstantRate(definition.rate, definition.compounding)
     if isinstance(definition, ModelCurve):
         return own_curve(_equilibrium(definition))
+    if isinstance(definition, FittedCurve):
+        if pillars.fit:
+            return NelsonSiegel(pillars.fit.parameters, pillars.times[-1])
+        return NelsonSiegel(np.array(list(definition.given.values()), np.float64))
     return interpolate(definition.interpolation, pillars.times, pillars.log_growth)
 
 
 def build(
-    definition: CurveDefinition, discount: DiscountCurve | None = None
+    definition: CurveDefinition, discount: DiscountCurve | None = None, near: Pillars | None = None
 ) -> tuple[CurveDefinition, Pillars]:
-    """The definition with its inputs in pillar order, and the pillars."""
+    """The definition with its inputs in pillar order, and the pillars.
+
+    `near` is the same curve before a small bump. A fit then stays in that one's local minimum.
+    """
+    if isinstance(definition, FittedCurve):
+        return _fitted(definition, near.fit if near else None)
     if isinstance(definition, ModelCurve):
         _equilibrium(definition)
     if isinstance(definition, FlatCurve | ModelCurve):
@@ -95,6 +112,20 @@ def build(
             order, pillars = _from_points(definition)
     inputs = getattr(definition, field)
     return definition.model_copy(update={field: [inputs[i] for i in order]}), pillars
+
+
+def _fitted(
+    definition: NelsonSiegelCurve | SvenssonCurve, near: Fit | None
+) -> tuple[CurveDefinition, Pillars]:
+    if not definition.quotes:
+        return definition, Pillars(np.empty(0), np.empty(0))
+    setting = Setting(definition.valuation_date, definition.holidays or {})
+    with within("/quotes"), np.errstate(all="ignore"):
+        targets = Targets.of(definition.quotes, setting)
+        found, errors = fit(definition, targets, near)
+    growth = NelsonSiegel(found.parameters).log_growth(targets.maturities)
+    ordered = definition.model_copy(update={"quotes": targets.quotes})
+    return ordered, Pillars(targets.maturities, growth, errors, found)
 
 
 def _in_order(times: Floats, names: Sequence[str]) -> Ints:

@@ -8,6 +8,7 @@ import numpy as np
 
 from app.core.arrays import INSTANT, Floats
 from app.core.curves.building import Pillars, point_times
+from app.core.curves.fitting import Fit, fit_doubts
 from app.core.curves.rates import average_rates, par_swap_rates, par_yields
 from app.core.dates.timelines import DateTimeline
 from app.core.discounting import DiscountCurve
@@ -15,7 +16,15 @@ from app.core.faults import UnpriceableError
 from app.core.legs.setting import Setting
 from app.errors import InvalidRequestError, within
 from app.schemas.answers import CurveRates, Pillar, Remark
-from app.schemas.curves import CurveDefinition, ParYieldCurve, QuotedCurve
+from app.schemas.curves import (
+    CurveDefinition,
+    FittedCurve,
+    NelsonSiegelCurve,
+    ParYieldCurve,
+    QuotedCurve,
+    SvenssonCurve,
+)
+from app.schemas.fitted_curves import CurveFit, fitted_label
 from app.schemas.quotes import label
 from app.schemas.requests import RatesRequest
 from app.schemas.times import DAYS_PER_YEAR, Period, Point, shown, spelt, years_in
@@ -52,13 +61,18 @@ def _canonical(point: Point) -> str:
 
 
 def labels(definition: CurveDefinition) -> list[str]:
-    """One for each input, in pillar order."""
+    """One for each input, in pillar order. A formula with no quotes has its betas as inputs."""
+    if isinstance(definition, FittedCurve):
+        quoted = [fitted_label(quote, _canonical) for quote in definition.quotes or ()]
+        return quoted or list(definition.BETAS)
     if isinstance(definition, QuotedCurve):
         return [label(quote, _canonical) for quote in definition.quotes]
     return [_canonical(point.maturity) for point in getattr(definition, "points", ())]
 
 
 def pillar_report(definition: CurveDefinition, pillars: Pillars) -> list[Pillar]:
+    if not len(pillars.times):
+        return []
     growth = pillars.log_growth
     columns = {"discount_factor": np.exp(-growth), "zero_rate": growth / pillars.times}
     if pillars.errors is not None:
@@ -67,7 +81,23 @@ def pillar_report(definition: CurveDefinition, pillars: Pillars) -> list[Pillar]
     return [{"label": name} | row for name, row in zip(labels(definition), table, strict=True)]
 
 
+def fit_report(definition: NelsonSiegelCurve | SvenssonCurve, fit: Fit) -> CurveFit:
+    parameters: Any = dict(zip(definition.given, fit.parameters.tolist(), strict=True))
+    yields = zip(labels(definition), fit.market.tolist(), fit.model.tolist(), strict=True)
+    return {
+        "parameters": parameters,
+        "rmse": fit.rmse,
+        "quotes": [
+            {"label": name, "market": market, "model": model, "error": model - market}
+            for name, market, model in yields
+        ],
+    }
+
+
 def curve_doubts(definition: CurveDefinition, pillars: Pillars, pointer: str = "") -> list[Remark]:
+    if isinstance(definition, FittedCurve) and pillars.fit:
+        found = fit_doubts(definition, pillars.fit, pillars.times, labels(definition))
+        return [{"pointer": pointer, "detail": detail} for detail in found]
     forwards = np.diff(pillars.log_growth, prepend=0) / np.diff(pillars.times, prepend=0)
     jumps = np.flatnonzero(np.abs(np.diff(forwards)) > _FORWARD_JUMP)
     if not len(jumps):

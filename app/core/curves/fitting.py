@@ -1,0 +1,232 @@
+"""Fitting a Nelson-Siegel or Svensson curve by least squares.
+
+For given taus the errors are almost linear in the betas, so only the one or two taus are searched
+for. A grid of them shows the valleys, a local search descends the deepest few, and Newton's method
+on the exact gradient takes the best to the last digits, so the fit moves smoothly with a quote.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.ndimage import minimum_filter
+from scipy.optimize import LinearConstraint, minimize
+
+from app.core.arrays import INSTANT, Floats
+from app.core.curves.nelson_siegel import NelsonSiegel, decays, loadings, split, tau_loadings
+from app.core.curves.targets import Targets
+from app.errors import InvalidRequestError
+from app.schemas.curves import FittedCurve
+
+# A hump in the zero rate peaks at this many times its tau.
+_PEAK = 1.7933
+_GRID = 48
+_STARTS = 6
+# As the taus meet, the two humps' betas run off to plus and minus infinity.
+_LEAST_RATIO = 1.2
+_GAP = np.log(_LEAST_RATIO)
+# In the logarithm of a tau: how near it is when on a limit, and the step of differences.
+_TOUCHING, _PROBE = 1e-8, 1e-5
+_POOR_FIT = 0.002
+_FAR_FROM_QUOTES = 0.05
+_WILD_YIELD = 10
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The betas and taus, and each quote's yield in the market and on the curve."""
+
+    parameters: Floats
+    market: Floats
+    model: Floats
+
+    @property
+    def rmse(self) -> float:
+        return float(np.sqrt(np.mean((self.model - self.market) ** 2)))
+
+
+def _tau_range(maturities: Floats) -> tuple[float, float]:
+    """A hump must peak among the maturities, or they cannot tell it from the slope or the level."""
+    return max(maturities[0], maturities[-1] / 360) / _PEAK, maturities[-1] / _PEAK
+
+
+class _Search:
+    """A point is the logarithms of the taus. One that is given has equal limits."""
+
+    def __init__(self, given: Floats, targets: Targets) -> None:
+        betas, taus = split(given)
+        self._targets, self._times = targets, targets.flows.pay
+        self._free, self._held = np.isnan(betas), np.nan_to_num(betas)
+        self._low, self._high = (
+            np.log(np.where(np.isnan(taus), limit, taus))
+            for limit in _tau_range(targets.maturities)
+        )
+        self._kept_apart = len(taus) == 2 and bool(np.isnan(taus).any())
+
+    def betas(self, point: Floats) -> Floats:
+        """The best for these taus, by Gauss and Newton from each quote's own flat curve."""
+        table, betas = loadings(self._times, np.exp(point)), self._held.copy()
+        growth, free = self._targets.own_growth, self._free
+        errors, moves = self._targets.errors(growth, np.vstack([table, betas @ table - growth]))
+        errors, moves = errors + moves[-1], moves[:-1]
+        for _ in range(30):
+            if not np.isfinite(errors + moves).all():
+                return betas * np.nan
+            step = np.linalg.lstsq(moves[free].T, errors)[0]
+            betas[free] -= step
+            if np.abs(step @ moves[free]).max() < 1e-13:
+                break
+            errors, moves = self._targets.errors(betas @ table, table)
+        return betas
+
+    def cost(self, point: Floats) -> tuple[float, Floats]:
+        """The sum of squared errors at the best betas, and its gradient."""
+        betas, taus = self.betas(point), np.exp(point)
+        table = loadings(self._times, taus)
+        rows = np.vstack([tau_loadings(self._times, betas, taus), table[self._free]])
+        errors, moves = self._targets.errors(betas @ table, rows)
+        if not np.isfinite(errors + moves).all():
+            return np.inf, 0 * point
+        # What the betas can absorb adds nothing to the gradient but rounding, so take it out.
+        of_taus, of_betas = moves[: len(taus)].T, moves[len(taus) :].T
+        of_taus = of_taus - of_betas @ np.linalg.lstsq(of_betas, of_taus)[0]
+        return float(errors @ errors), 2 * errors @ of_taus
+
+    def starts(self) -> list[Floats]:
+        """The deepest valleys on a grid, with the errors taken as linear in the betas."""
+        growth, axes, tables = self._targets.own_growth, [], []
+        for low, high in zip(self._low, self._high, strict=True):
+            axes.append(np.linspace(low, high, _GRID if high > low else 1))
+            pairs = (np.vstack(decays(self._times, np.exp([at]))) for at in axes[-1])
+            tables.append(np.array([self._targets.errors(growth, pair)[1] for pair in pairs]))
+        level, wanted = self._targets.errors(growth, np.vstack([self._times, growth]))[1]
+        places = np.array(list(product(*(range(len(axis)) for axis in axes))))
+        points = np.column_stack([axis[at] for axis, at in zip(axes, places.T, strict=True)])
+        humps = [table[at, 1] for table, at in zip(tables, places.T, strict=True)]
+        moves = np.stack(np.broadcast_arrays(level, tables[0][places[:, 0], 0], *humps), axis=2)
+
+        left = wanted - moves @ self._held
+        basis = np.linalg.qr(moves[:, :, self._free]).Q
+        left -= np.einsum("pqb,pb->pq", basis, np.einsum("pqb,pq->pb", basis, left))
+        costs = np.where([self._allows(point) for point in points], (left**2).sum(axis=1), np.inf)
+        lowest = minimum_filter(costs.reshape([len(axis) for axis in axes]), 3).ravel()
+        valleys = np.flatnonzero((costs == lowest) & np.isfinite(costs))
+        return list(points[valleys[np.argsort(costs[valleys], kind="stable")[:_STARTS]]])
+
+    def _limits(self, point: Floats) -> tuple[Floats, Floats]:
+        """Rows and floors: on this point's side of tau1 = tau2, rows @ point >= floors."""
+        units = np.eye(len(point))
+        rows, floors = np.vstack([units, -units]), np.append(self._low, -self._high)
+        if self._kept_apart:
+            apart = [-1, 1] if point[1] > point[0] else [1, -1]
+            return np.vstack([rows, apart]), np.append(floors, _GAP)
+        return rows, floors
+
+    def _allows(self, point: Floats) -> bool:
+        rows, floors = self._limits(point)
+        return bool((rows @ point > floors - _TOUCHING).all())
+
+    def descended(self, start: Floats) -> Floats:
+        size = self.cost(start)[0]
+        if not 1e-28 < size < np.inf or (self._low == self._high).all():
+            return start
+
+        def scaled(point: Floats) -> tuple[float, Floats]:
+            cost, gradient = self.cost(np.clip(point, self._low, self._high))
+            return cost / size, gradient / size
+
+        limits = LinearConstraint(*self._limits(start))
+        options: Any = {"ftol": 1e-13, "maxiter": 100}
+        found = minimize(
+            scaled, start, jac=True, method="SLSQP", constraints=limits, options=options
+        )
+        return found.x if found.fun <= 1 and self._allows(found.x) else start
+
+    def polished(self, point: Floats) -> Floats:
+        """Where the gradient vanishes along the limits that the point is on."""
+        rows, floors = self._limits(point)
+        slack = rows @ point - floors
+        on = slack < _TOUCHING
+        point = point - np.linalg.lstsq(rows[on], slack[on])[0]
+        axes = null_space(rows[on]).T
+        cost, gradient = self.cost(point)
+        for _ in range(10 if len(axes) else 0):
+            rises = [self.cost(point + h)[1] - self.cost(point - h)[1] for h in _PROBE * axes]
+            hessian = np.array(rises) @ axes.T / (2 * _PROBE)
+            if np.linalg.eigvalsh(hessian)[0] <= 0:
+                break
+            step = np.linalg.solve(hessian, axes @ gradient) @ axes
+            if not self._allows(point - step):
+                break
+            next_cost, gradient = self.cost(point - step)
+            if next_cost > cost * (1 + 1e-8) + 1e-28:
+                break
+            point, cost = point - step, next_cost
+            if np.abs(step).max() < 1e-9:
+                break
+        return point
+
+
+def fit(curve: FittedCurve, targets: Targets, near: Fit | None = None) -> tuple[Fit, Floats]:
+    """The best fit, or the one beside `near`, and each quote's error in its own unit."""
+    given = np.array(list(curve.given.values()), np.float64)
+    needed, distinct = np.isnan(given).sum(), 1 + (np.diff(targets.maturities) > INSTANT).sum()
+    if distinct < needed:
+        detail = (
+            f"{needed} parameters need quotes at {needed} or more maturities, not {distinct}. "
+            "Add quotes, or give some parameters, such as `tau1`, to hold them."
+        )
+        raise InvalidRequestError(("", detail))
+    search = _Search(given, targets)
+    starts = [np.log(split(near.parameters)[1])] if near else search.starts()
+    if not starts:
+        detail = "The maturities are too close together to place the humps. Give `tau1` and `tau2`."
+        raise InvalidRequestError(("", detail))
+    point = search.polished(min(map(search.descended, starts), key=lambda at: search.cost(at)[0]))
+    found = np.where(np.isnan(given), np.append(search.betas(point), np.exp(point)), given)
+    market, model, errors = targets.compared(NelsonSiegel(found))
+    if not ((np.abs(model) < _WILD_YIELD).all() and np.isfinite(errors).all()):
+        detail = f"No {curve.type} curve is near these quotes. Check them and any parameters given."
+        raise InvalidRequestError(("", detail))
+    return Fit(found, market, model), errors
+
+
+def fit_doubts(
+    curve: FittedCurve, found: Fit, maturities: Floats, labels: Sequence[str]
+) -> Iterator[str]:
+    errors, (betas, taus) = found.model - found.market, split(found.parameters)
+    if found.rmse > _POOR_FIT:
+        worst = int(np.argmax(np.abs(errors)))
+        yield (
+            f"The fit misses its quotes by {found.rmse * 1e4:.0f} basis points of yield, and "
+            f"{labels[worst]} by {errors[worst] * 1e4:+.0f}. Check that quote, or use a `quotes` "
+            "curve, which meets them all."
+        )
+    ends = NelsonSiegel(found.parameters).forward(np.array([0, maturities[-1]]))
+    for where, rate in zip(("before the first", "after the last"), ends, strict=True):
+        if np.abs(rate - found.market).min() > _FAR_FROM_QUOTES:
+            yield (
+                f"The forward rate reaches {rate:.1%} {where} quote, far from every yield. Add a "
+                "quote there before pricing there, or hold the taus by giving them."
+            )
+    sizes = np.abs(betas[1:3]).max(), np.abs(betas[-1])
+    for name, tau, size in zip(curve.TAUS, taus, sizes, strict=False):
+        if curve.given[name] is not None:
+            continue
+        if size < 1e-9:
+            yield f"The quotes do not determine `{name}`, as its betas are zero. Give it a value."
+        elif np.abs(np.log(tau / np.array(_tau_range(maturities)))).min() < _TOUCHING:
+            yield (
+                f"`{name}` is {tau:.4g}, at the limit of what these maturities can show. "
+                "Read little into the parameters."
+            )
+    if None in (curve.given[name] for name in curve.TAUS) and (
+        len(taus) == 2 and abs(np.ptp(np.log(taus)) - _GAP) < _TOUCHING
+    ):
+        yield (
+            f"`tau1` and `tau2` are as close as they may be, a factor of {_LEAST_RATIO}, so the "
+            "two humps offset each other. Read little into the parameters."
+        )
