@@ -1,0 +1,151 @@
+"""Vasicek and CIR from a history of the short rate, and their price of risk from a curve."""
+
+import math
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+from scipy.optimize import least_squares
+
+from app.core.analytics.likelihoods import Transition, cir_transition, vasicek_transition
+from app.core.arrays import Floats
+from app.core.models.building import own_curve
+from app.errors import InvalidRequestError
+from app.schemas.answers import Remark
+from app.schemas.estimation import EstimationAnswer, EstimationRequest
+from app.schemas.models import Cir, Vasicek
+from app.schemas.times import years_in
+
+# Dickey and Fuller's 5% point for a long series: a random walk shows this many standard errors of
+# reversion once in twenty.
+_UNIT_ROOT = 2.86
+# Moves smaller than this are the rounding of the rates.
+_STILL = 1e-12
+_LARGEST_PRICE_OF_RISK = 100
+_POOR_CURVE_FIT = 0.005
+
+
+def _refused(detail: str) -> InvalidRequestError:
+    return InvalidRequestError(("/rates", detail))
+
+
+def _check_reverts(transition: Transition) -> None:
+    if (persistence := transition.values[1]) >= 1 - _STILL:
+        raise _refused(
+            f"The series does not revert to a mean: each step keeps {persistence:.6g} times the "
+            "rate before, and mean reversion needs less than 1. Use a longer history, with both "
+            "rises and falls."
+        )
+
+
+def _transition(name: str, rates: Floats) -> tuple[Floats, Floats, float]:
+    if np.ptp(rates[:-1]) < _STILL:
+        raise _refused("The rates are constant, so they show no mean reversion or volatility.")
+    transition = vasicek_transition(rates)
+    if transition.values[2] < _STILL**2:
+        _check_reverts(transition)
+        raise _refused("Each rate follows exactly from the one before, so there is no volatility.")
+    if name == "cir":
+        if rates.min() < _STILL:
+            raise _refused(f"CIR needs positive rates, and {rates.min():g} is as good as zero.")
+        transition = cir_transition(rates)
+    _check_reverts(transition)
+    intercept, persistence, _ = transition.values
+    if transition.covariance is None and intercept < persistence * rates.mean():
+        raise _refused(
+            "The series does not revert to a positive mean: CIR's likelihood is highest as the "
+            "mean falls to zero. Use vasicek, or a longer history."
+        )
+    if transition.covariance is None or persistence <= 0:
+        raise _refused(
+            "A high rate is no likelier than a low one to be followed by a high rate, so no finite "
+            "mean reversion fits. Check that the rates are levels in time order, or sample oftener."
+        )
+    return transition.values, transition.covariance, transition.log_likelihood
+
+
+def _parameters(name: str, values: Any, step: float) -> Any:
+    """Mean reversion, long-run mean and volatility. The values may be complex."""
+    intercept, persistence, noise = values
+    speed = -np.log(persistence) / step
+    spent = 1 - (persistence if name == "cir" else persistence**2)
+    return np.array([speed, intercept / (1 - persistence), np.sqrt(2 * speed * noise / spent)])
+
+
+def estimate(request: EstimationRequest) -> EstimationAnswer:
+    name, rates, step = request.model, np.array(request.rates), years_in(request.step)
+    with np.errstate(all="ignore"):
+        values, covariance, log_likelihood = _transition(name, rates)
+    speed, mean, volatility = _parameters(name, values, step).tolist()
+    # The delta method, with derivatives by a complex step.
+    jacobian = _parameters(name, values[:, None] + 1e-60j * np.eye(3), step).imag * 1e60
+    errors = np.sqrt(np.diag(jacobian @ covariance @ jacobian.T)).tolist()
+
+    found = {"mean_reversion": speed, "long_run_mean": mean, "volatility": volatility}
+    kind: type[Vasicek | Cir] = Cir if name == "cir" else Vasicek
+    try:
+        model = kind.model_validate({"type": name, "short_rate": request.rates[-1], **found})
+    except ValidationError as error:
+        field = str(error.errors()[0]["loc"][0])
+        remedy = "Check that `step` is in years and the rates are decimals in time order."
+        if field == "long_run_mean":
+            remedy = "The series trends and does not revert to a mean: use a longer history."
+        detail = f"The estimate of `{field}` is {found[field]:.6g}, beyond what a model takes."
+        raise _refused(f"{detail} {remedy}") from None
+
+    warnings: list[Remark] = []
+    if speed < _UNIT_ROOT * errors[0]:
+        detail = (
+            f"The mean reversion, {speed:.3g} with a standard error of {errors[0]:.3g}, could come "
+            "from a series that does not revert, and is biased upwards by about "
+            f"{4 / (step * (len(rates) - 1)):.2g}. Only more years of history narrow it."
+        )
+        warnings.append({"pointer": "/rates", "detail": detail})
+    if not rates.min() <= mean <= rates.max():
+        detail = f"The long-run mean, {mean:.4g}, is outside the range of the rates: they trend."
+        warnings.append({"pointer": "/rates", "detail": detail})
+    return {
+        "model": model,
+        "standard_errors": {
+            "mean_reversion": errors[0],
+            "long_run_mean": errors[1],
+            "volatility": errors[2],
+        },
+        "log_likelihood": float(log_likelihood),
+        "half_life": math.log(2) / speed,
+        "warnings": warnings,
+    }
+
+
+def with_price_of_risk(
+    answer: EstimationAnswer, times: Floats, zero_rates: Floats
+) -> EstimationAnswer:
+    """With the price of risk at which the model's own zero rates are nearest to those given."""
+
+    def priced(risk: Floats) -> Vasicek | Cir:
+        return answer["model"].model_copy(update={"market_price_of_risk": float(risk[0])})
+
+    def errors(risk: Floats) -> Floats:
+        """In basis points."""
+        return 1e4 * (own_curve(priced(risk)).log_growth(times) / times - zero_rates)
+
+    limit, tight = _LARGEST_PRICE_OF_RISK, 1e-14
+    with np.errstate(all="ignore"):
+        fit = least_squares(
+            errors, [0.0], "3-point", (-limit, limit), "dogbox", tight, tight, tight
+        )
+    if fit.active_mask[0] or not fit.success:
+        detail = (
+            f"No market price of risk within ±{limit} brings the model near this curve. Check "
+            "that the history ends on the curve's day, or give longer `maturities`."
+        )
+        raise InvalidRequestError(("/curve", detail))
+    rmse = float(np.sqrt(np.mean(fit.fun**2))) / 1e4
+    warnings = list(answer["warnings"])
+    if rmse > _POOR_CURVE_FIT:
+        detail = (
+            f"The model's own zero rates miss the curve's by {rmse * 1e4:.0f} basis points. Check "
+            "that the history ends on the curve's day, and send the curve with the model to price."
+        )
+        warnings.append({"pointer": "/curve", "detail": detail})
+    return {**answer, "model": priced(fit.x), "curve_rmse": rmse, "warnings": warnings}

@@ -1,0 +1,74 @@
+"""Bond analytics and estimation, with any curve that the request gives or names."""
+
+from typing import Any
+
+import numpy as np
+
+from app.core.analytics.bonds import Discounting, analyse
+from app.core.analytics.estimation import estimate, with_price_of_risk
+from app.core.arrays import Floats
+from app.core.curves.building import point_times
+from app.core.curves.reports import curve_doubts, refuse_times
+from app.core.legs.setting import Setting
+from app.errors import InvalidRequestError, within
+from app.schemas.analytics import BondAnalyticsAnswer, BondAnalyticsRequest
+from app.schemas.estimation import EstimationAnswer, EstimationRequest
+from app.schemas.requests import MarketRequest
+from app.schemas.times import DAYS_PER_YEAR, Point
+from app.services.curves import Curves, joined_holidays
+from app.services.identity import content_of
+from app.services.snapshots import Snapshot
+
+_DEFAULT_MATURITIES = tuple(map(float, range(1, 11)))
+
+
+def analysed(curves: Curves, request: BondAnalyticsRequest) -> BondAnalyticsAnswer:
+    settlement = request.settlement_date
+    if request.curve is None:
+        return analyse(request, Setting(settlement, request.holidays or {}), None)
+    with within("/curve"):
+        market = MarketRequest(holidays=request.holidays)
+        snapshot = curves.snapshot(request.curve, market, settlement)
+    today = snapshot.definition.valuation_date
+    days = (settlement - today).days if settlement and today else 0
+    if days < 0:
+        detail = (
+            f"Settlement on {settlement} is before the curve's day, {today}. Use an older curve."
+        )
+        raise InvalidRequestError(("/settlement_date", detail))
+    holidays = joined_holidays(request.holidays, snapshot.definition.holidays)
+    discounting = Discounting(snapshot.curve, days / DAYS_PER_YEAR)
+    answer = analyse(request, Setting(settlement or today, holidays), discounting)
+    answer["ids"] = {"curve": snapshot.id}
+    answer["warnings"] += curve_doubts(snapshot.definition, snapshot.pillars, "/curve")
+    return answer
+
+
+def _zero_rates(snapshot: Snapshot, maturities: list[Point] | None) -> tuple[Floats, Floats]:
+    points = maturities or snapshot.pillars.times.tolist() or _DEFAULT_MATURITIES
+    try:
+        times = point_times(snapshot.definition.valuation_date, points)
+        if not times.all():
+            detail = "A zero rate to today says nothing of the price of risk. Remove it."
+            raise InvalidRequestError((f"/{np.argmin(times != 0)}", detail))
+        with np.errstate(all="ignore"):
+            rates = snapshot.curve.log_growth(np.abs(times)) / times
+        refuse_times(points, times, [rates])
+    except InvalidRequestError as error:
+        faults = (
+            (f"/maturities{at}" if maturities else "/curve", text) for at, text in error.faults
+        )
+        raise InvalidRequestError(*faults) from None
+    return times, rates
+
+
+def estimated(curves: Curves, request: EstimationRequest) -> EstimationAnswer:
+    answer = estimate(request)
+    if request.curve is not None:
+        with within("/curve"):
+            snapshot = curves.snapshot(request.curve)
+        answer = with_price_of_risk(answer, *_zero_rates(snapshot, request.maturities))
+        answer["ids"] = {"curve": snapshot.id}
+        answer["warnings"] += curve_doubts(snapshot.definition, snapshot.pillars, "/curve")
+    model: Any = content_of(answer["model"])
+    return {**answer, "model": model}
