@@ -1,0 +1,72 @@
+"""The README and the docs show what the service answers."""
+
+import json
+import re
+from decimal import Decimal
+
+import pytest
+
+from tests.support.pages import ROOT, check_page, differences, exchanges
+from tests.support.process import running_service
+
+# They share one service, so no page may rely on what another has stored.
+PAGES = ["README.md", "docs/curves.md", "docs/errors.md", "docs/instruments.md", "docs/models.md"]
+
+
+@pytest.fixture(scope="module")
+def url(tmp_path_factory):
+    with running_service(tmp_path_factory.mktemp("docs")) as (_, client):
+        yield client.base_url
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_a_pages_commands_give_the_answers_that_it_shows(page, url):
+    check_page(page, url)
+
+
+def test_madsens_table_shows_the_services_prices(api):
+    example = json.loads((ROOT / "examples/madsen_table_1.json").read_text())
+    page = (ROOT / "docs/models.md").read_text(encoding="utf-8")
+    lines = re.findall(r"^\| (?:Strike|\d+) \|.*", page, re.MULTILINE)
+    header, *rows = (line.strip("| ").split(" | ") for line in lines)
+    columns = dict(zip(header, zip(*rows, strict=True), strict=True))
+    for approximation, titles in {
+        "averaged_volatility": ["Call, averaged", "Put, averaged"],
+        "stochastic_duration": ["Call, duration"],
+        "none": ["Call, exact", "Put, exact"],
+    }.items():
+        method = {"type": "closed_form", "approximation": approximation}
+        results = api.results(**example | {"method": method})
+        for title in titles:
+            right = title.partition(",")[0].lower()
+            shown = zip(columns["Strike"], columns[title], strict=True)
+            assert {f"{right} {strike}": price for strike, price in shown} == {
+                r["id"]: f"{r['value']:.5f}" for r in results if r["id"].startswith(right)
+            }
+
+
+def test_every_link_between_files_leads_to_one():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target in re.findall(r"\]\(([^):#]+)[)#]", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}."
+
+
+@pytest.mark.parametrize(
+    ("shown", "answer", "true"),
+    [
+        ({"a": [Decimal("1.24")]}, {"a": [1.2351, 2], "b": 3}, True),
+        ({"a": [Decimal("1.24")]}, {"a": [1.2349]}, False),
+        (Decimal("1.240"), 1.2351, False),
+        ({"a": None}, {}, False),
+        (["x", "y"], ["x"], False),
+        ([], ["a warning"], False),
+        (Decimal(1), True, False),
+    ],
+)
+def test_an_excerpt_may_be_shorter_and_rounded_but_not_wrong(shown, answer, true):
+    assert (not list(differences(shown, answer))) == true
+
+
+def test_a_command_with_no_answer_shown_fails():
+    with pytest.raises(AssertionError, match="No answer"):
+        list(exchanges("```sh\ncurl -s localhost:8000/healthz\n```\n"))
