@@ -11,6 +11,7 @@ from pydantic import ConfigDict, with_config
 from typing_extensions import TypedDict
 
 from app.schemas.curves import Curve
+from app.schemas.fitted_curves import CurveFit
 from app.schemas.methods import MethodType
 from app.schemas.models import Model
 
@@ -261,6 +262,8 @@ class CurveAnswer(Warned):
     """Its definition, with points and quotes in pillar order."""
     pillars: list[Pillar]
     """Its nodes, earliest first."""
+    fit: NotRequired[CurveFit]
+    """Present for a Nelson-Siegel or Svensson curve that was fitted to quotes."""
 
 
 class CurveRates(Node):

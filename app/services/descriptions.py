@@ -34,6 +34,7 @@ def described(curves: Curves, models: Models, request: DescriptionRequest) -> De
     has_jumps = (
         snapshot
         and len(snapshot.pillars.times) > 1
+        and not snapshot.pillars.fit
         and snapshot.definition.interpolation in ("log_linear", "linear_zero")
     )
     if has_jumps and "fitted_drift" in found.columns:
