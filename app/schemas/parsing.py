@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from difflib import get_close_matches
 from functools import cache
 from itertools import islice
+from json import detect_encoding
 from typing import Any, get_args
 
 from pydantic import TypeAdapter, ValidationError
@@ -23,11 +24,11 @@ def adapter(kind: Any) -> TypeAdapter[Any]:
 
 def parse(kind: Any, body: bytes) -> tuple[Any, list[Remark]]:
     """Validate `body` as `kind`. Returns the terms and any warnings."""
-    doubts = Doubts()
+    body, doubts = _in_utf8(body), Doubts()
     try:
         terms = adapter(kind).validate_json(body, context=doubts)
     except ValidationError as error:
-        document = _decoded(body)
+        document = decoded(body)
         # Unions pick their member by the exact tag, which is what makes them fast. A tag in
         # another letter case is rare enough to pay for a second pass.
         if _lower_tags(document):
@@ -39,7 +40,7 @@ def parse(kind: Any, body: bytes) -> tuple[Any, list[Remark]]:
             adapter(kind).validate_json(body, context=Doubts(raising=True))
         except ValidationError as error:
             warnings = [
-                {"pointer": at, "detail": text} for at, text in _located(error, _decoded(body))
+                {"pointer": at, "detail": text} for at, text in _located(error, decoded(body))
             ]
     return terms, warnings
 
@@ -54,9 +55,22 @@ def abridged(remarks: list[Remark]) -> list[Remark]:
     ]
 
 
-def _decoded(body: bytes) -> Any:
+def _in_utf8(body: bytes) -> bytes:
+    """Windows writes JSON with a byte-order mark, or in UTF-16. The first four bytes tell."""
+    encoding = detect_encoding(body)
+    if encoding == "utf-8":
+        return body
     try:
-        return from_json(body)
+        return body.decode(encoding).lstrip("\ufeff").encode()
+    except UnicodeError as error:
+        detail = f"The body begins as {encoding.upper()} but is not: {error}. Send it in UTF-8."
+        raise InvalidRequestError(("", detail)) from None
+
+
+def decoded(body: bytes) -> Any:
+    """The JSON as plain data, unchecked."""
+    try:
+        return from_json(_in_utf8(body))
     except ValueError as error:
         detail = (
             f"The body is not JSON in UTF-8: {error}." if body.strip() else "The body is empty."
