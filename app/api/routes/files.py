@@ -1,5 +1,123 @@
-"""Reading market files."""
+"""Reading market files. The body is the file, and the query holds the options."""
 
-from fastapi import APIRouter
+from collections.abc import Callable
+from typing import Any
+
+from fastapi import APIRouter, HTTPException, Request, Response
+from pydantic_core import to_json
+from starlette.concurrency import run_in_threadpool
+
+from app.api.documentation import documented
+from app.api.exchange import answer, service_of
+from app.errors import InvalidRequestError
+from app.files import books, curves, series, volatilities
+from app.files.readings import Reading
+from app.schemas import answers, files
+from app.schemas.curves import Curve
+from app.schemas.parsing import abridged, adapter, parse
 
 router = APIRouter()
+
+# Any site's page can post these to this address without asking, so a browser may not use them.
+_FORM_TYPES = ("", "text/plain", "application/x-www-form-urlencoded")
+
+
+def _documented(kind: Any, options: type[files.FileOptions], status: int = 200) -> dict[str, Any]:
+    described = documented("files", kind, Curve, status)
+    described["responses"]["415"]["description"] = "The file came as a form, not as the body."
+    parameters = [
+        {"name": name, "in": "query", "description": of["description"], "schema": of["anyOf"][0]}
+        for name, of in adapter(options).json_schema()["properties"].items()
+    ]
+    content = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+    body = {"required": True, "description": "A CSV, TSV or xlsx file.", "content": content}
+    return described | {"openapi_extra": {"parameters": parameters, "requestBody": body}}
+
+
+async def _file(request: Request) -> bytes:
+    media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    from_a_page = "origin" in request.headers
+    if media_type == "multipart/form-data" or (from_a_page and media_type in _FORM_TYPES):
+        raise HTTPException(
+            415,
+            "Send the file itself as the body (with curl, --data-binary @FILE), and with "
+            "`Content-Type: application/octet-stream`.",
+        )
+    limit, body = request.app.state.settings.max_body_bytes, bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > limit:
+            raise HTTPException(413, f"The file is over the limit of {limit:,} bytes. Split it.")
+    return bytes(body)
+
+
+def _options(request: Request, kind: type[files.FileOptions]) -> Any:
+    query = request.query_params
+    given = {name: ",".join(query.getlist(name)) for name in query if query[name]}
+    try:
+        return parse(kind, to_json(given))[0]
+    except InvalidRequestError as error:
+        faults = (("", f"In the parameter `{at[1:]:.60}`: {text}") for at, text in error.faults)
+        raise InvalidRequestError(*faults) from None
+
+
+async def _serve(
+    request: Request,
+    read: Callable[[bytes, Any], Reading],
+    options: type[files.FileOptions],
+    kind: Any,
+) -> Response:
+    def work(body: bytes) -> Response:
+        content = read(body, _options(request, options)).checked(kind)
+        return answer(content | {"warnings": abridged(content["warnings"])})
+
+    return await run_in_threadpool(work, await _file(request))
+
+
+@router.post("/v1/curves/import", **_documented(answers.CurveAnswer, files.CurveFileOptions, 201))
+async def import_curve(request: Request) -> Response:
+    """Read a curve from a file, build it and store it."""
+
+    def work(body: bytes) -> Response:
+        reading = curves.read_curve(body, _options(request, files.CurveFileOptions))
+        with reading.placing("/curve"):
+            curve, doubts = parse(Curve, to_json(reading.content["curve"]))
+            stored = service_of(request).curves.create(curve)
+        warnings = reading.warnings(doubts + stored["warnings"], "/curve")
+        return answer({**stored, "warnings": abridged(warnings)}, 201)
+
+    return await run_in_threadpool(work, await _file(request))
+
+
+@router.post("/v1/files/curve", **_documented(files.CurveFile, files.CurveFileOptions))
+async def read_curve_file(request: Request) -> Response:
+    """Read a curve's definition from a file, to edit or to send in a request."""
+    return await _serve(request, curves.read_curve, files.CurveFileOptions, files.CurveFile)
+
+
+@router.post(
+    "/v1/files/volatilities", **_documented(files.VolatilityFile, files.VolatilityFileOptions)
+)
+async def read_volatility_file(request: Request) -> Response:
+    """Read a volatility matrix as the `quotes` of a calibration."""
+    return await _serve(
+        request, volatilities.read_volatilities, files.VolatilityFileOptions, files.VolatilityFile
+    )
+
+
+@router.post("/v1/files/fixings", **_documented(files.FixingFile, files.FixingFileOptions))
+async def read_fixing_file(request: Request) -> Response:
+    """Read past rates as the `fixings` of a request."""
+    return await _serve(request, series.read_fixings, files.FixingFileOptions, files.FixingFile)
+
+
+@router.post("/v1/files/history", **_documented(files.HistoryFile, files.HistoryFileOptions))
+async def read_history_file(request: Request) -> Response:
+    """Read a rate history as the `rates` and the `step` of an estimation."""
+    return await _serve(request, series.read_history, files.HistoryFileOptions, files.HistoryFile)
+
+
+@router.post("/v1/files/book", **_documented(files.BookFile, files.BookFileOptions))
+async def read_book_file(request: Request) -> Response:
+    """Read a table of trades as the `instruments` of a request."""
+    return await _serve(request, books.read_book, files.BookFileOptions, files.BookFile)

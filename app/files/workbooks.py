@@ -1,0 +1,117 @@
+"""The sheets of an xlsx file, as rows of text."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from typing import Any
+
+from app.files.grids import Exact, Grid, bounded
+from app.files.readings import FileError, listed
+
+MAX_UNPACKED_BYTES = 64 * 2**20
+MAX_PARTS = 2_000
+UNCOMPUTED = "#UNCOMPUTED!"
+
+_ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_FORMULA = re.compile(rb"<(\w{1,20}:)?f[ >/]")
+_LITERAL_IN_FORMAT = re.compile(r'"[^"]*"|[\\_*].')
+
+
+def is_workbook(body: bytes) -> bool:
+    if body.startswith(_COMPOUND_FILE):
+        raise FileError(
+            "This is an old .xls workbook, or one with a password. Save it as plain xlsx or CSV."
+        )
+    return body.startswith(_ZIP)
+
+
+@contextmanager
+def _distrusting() -> Iterator[None]:
+    """A damaged workbook can make the zip and XML readers raise almost anything."""
+    try:
+        yield
+    except FileError:
+        raise
+    except Exception as error:
+        raise FileError(
+            f"The file is not a readable xlsx workbook ({type(error).__name__}). Open it in a "
+            "spreadsheet and save it again, as xlsx or CSV."
+        ) from error
+
+
+def _unpacked(body: bytes) -> tuple[bytes, bool]:
+    """The archive without compression, and whether it has formulas.
+
+    Each part is read only as far as its declared size, so a false one cannot fill the memory.
+    """
+    plain, formulas = io.BytesIO(), False
+    with zipfile.ZipFile(io.BytesIO(body)) as packed, zipfile.ZipFile(plain, "w") as copy:
+        parts = packed.infolist()
+        if len(parts) > MAX_PARTS or sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
+            raise FileError(
+                f"The workbook unpacks to over {MAX_UNPACKED_BYTES // 2**20} MiB or "
+                f"{MAX_PARTS:,} parts. Save the one sheet by itself, or as CSV."
+            )
+        for name, part in {part.filename: part for part in parts}.items():
+            if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise zipfile.BadZipFile("No spreadsheet compresses in this way.")
+            with packed.open(part) as stream:
+                content = stream.read(part.file_size)
+            formulas = formulas or bool(_FORMULA.search(content))
+            copy.writestr(name, content)
+    return plain.getvalue(), formulas
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, date):
+        return value.isoformat()[:10]
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "" if value is None else str(value)
+    # A spreadsheet keeps 15 digits. Any after those are noise from its arithmetic.
+    if "%" in _LITERAL_IN_FORMAT.sub("", cell.number_format):
+        return Exact(f"{value * 100:.15g}%")
+    shown_unit = "%" if re.search(r'"\s*%"|\\%', cell.number_format) else ""
+    return Exact(f"{value if isinstance(value, int) else format(value, '.15g')}{shown_unit}")
+
+
+def _cells(sheet: Any) -> Iterator[Any]:
+    sheet.reset_dimensions()  # Many programs declare the wrong ones.
+    yield from sheet.iter_rows()
+
+
+def _rows(sheet: Any, with_formulas: Any) -> Iterator[list[str]]:
+    with _distrusting():
+        formulas = with_formulas and _cells(with_formulas)
+        for row in _cells(sheet):
+            texts = [_text(cell) for cell in row]
+            # A formula that no spreadsheet has computed would otherwise pass for an empty cell.
+            for at, written in enumerate(next(formulas) if formulas else ()):
+                if written.data_type == "f" and not texts[at] and row[at].data_type == "n":
+                    texts[at] = UNCOMPUTED
+            yield texts
+
+
+def sheet_grids(body: bytes, wanted: str | None) -> list[Grid]:
+    """The sheet that is named, or else all that are visible."""
+    from openpyxl import load_workbook  # Slow to import, and most files are text.
+
+    with _distrusting():
+        plain, has_formulas = _unpacked(body)
+        books = [
+            load_workbook(io.BytesIO(plain), read_only=True, data_only=computed, keep_links=False)
+            for computed in ([True, False] if has_formulas else [True])
+        ]
+        sheets = books[0].worksheets
+        grids = [
+            Grid(bounded(_rows(each, books[1][each.title] if has_formulas else None)), each.title)
+            for each in sheets
+            if (each.title.lower() == wanted.lower() if wanted else each.sheet_state == "visible")
+        ]
+    if wanted and not grids:
+        names = listed(sheet.title for sheet in sheets)
+        raise FileError(f"There is no sheet '{wanted}'. Give `sheet` as one of {names}.")
+    return grids
