@@ -5,9 +5,15 @@ from typing import Annotated
 import typer
 
 from app import __version__
-from app.cli import serving
+from app.cli import pricing, serving
 
-command = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+# Help is plain text, because drawing it in boxes takes longer than all the rest.
+command = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 
 
 def _show_version(wanted: bool) -> None:
@@ -23,7 +29,8 @@ def main(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Price interest-rate derivatives over HTTP."""
+    """Price interest-rate derivatives, from files or over HTTP."""
 
 
+command.add_typer(pricing.commands)
 command.add_typer(serving.commands)

@@ -1,0 +1,80 @@
+"""Sending a command's request, printing its answer, and choosing the exit code."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import typer
+from rich.console import Console
+
+from app.cli.output import Record, as_csv, printable
+from app.cli.reports import Report
+from app.errors import InvalidRequestError, NotFoundError, RatesmithError
+from app.files.readings import Reading
+
+FAILED, BAD_INPUT, INCOMPLETE = 1, 2, 3
+
+
+def _say(kind: str, detail: str, pointer: str = "") -> None:
+    typer.echo(printable(f"{kind}: {detail}" + (f" ({pointer})" if pointer else "")), err=True)
+
+
+@contextmanager
+def exiting_on_errors() -> Iterator[None]:
+    try:
+        yield
+    except InvalidRequestError as error:
+        for pointer, detail in error.faults:
+            _say("ratesmith", detail, pointer)
+        raise typer.Exit(BAD_INPUT) from None
+    except RatesmithError as error:
+        _say("ratesmith", str(error))
+        raise typer.Exit(BAD_INPUT if isinstance(error, NotFoundError) else FAILED) from None
+
+
+@dataclass(frozen=True)
+class Run:
+    """Where a request goes, and the form in which its answer is printed."""
+
+    url: str | None
+    key: str | None
+    json: bool
+    csv: bool
+
+    def __post_init__(self) -> None:
+        if self.json and self.csv:
+            raise InvalidRequestError(("", "Give --json or --csv, not both."))
+
+    def _post(self, path: str, request: Record) -> Record:
+        # Each is slow to import, and only one is needed.
+        if self.url:
+            from app.cli import client
+
+            return client.post(self.url, self.key, path, request)
+        from app.cli import local
+
+        return local.post(path, request)
+
+    def finish(
+        self, path: str, draft: Reading, report: Callable[[Record, Record], Report], field: str = ""
+    ) -> None:
+        """Send the draft, or one `field` of it, and print the answer."""
+        request, within = (draft.content[field], f"/{field}") if field else (draft.content, "")
+        if not self.url and isinstance(request, dict) and request.get("name"):
+            draft.notes.append("Without --url nothing is stored, so the name is not kept.")
+        with draft.placing(within), Console(stderr=True).status("Working"):
+            answer = self._post(path, request)
+        answer["warnings"] = draft.warnings(answer["warnings"], within)
+        shown = report(request, answer)
+        if self.json:
+            typer.echo(json.dumps(answer, indent=2))
+        elif self.csv:
+            typer.echo(as_csv(shown.rows).encode(), nl=False)
+        else:
+            typer.echo("\n\n".join(filter(None, shown.blocks)))
+        for warning in answer["warnings"]:
+            _say("warning", warning["detail"], warning["pointer"])
+        if shown.shortfall:
+            _say("ratesmith", shown.shortfall)
+            raise typer.Exit(INCOMPLETE)

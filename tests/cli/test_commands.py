@@ -1,0 +1,189 @@
+"""`price`, `curve` and `calibrate`, by themselves and against a server on loopback."""
+
+import csv
+import io
+import json
+import re
+import shlex
+import socket
+import subprocess
+import sys
+import threading
+
+import pytest
+import uvicorn
+from typer.testing import CliRunner
+
+from app.api.factory import create_app
+from app.cli import command, reports
+from app.services.service import Service
+from app.settings import Settings
+from tests.api.bodies import CALIBRATION, DATED_BOOK
+from tests.support.files import EXAMPLES, imported, read
+
+FLAT = ["--curve", "flat,rate=0.04"]
+MARKET = ["--curve", "sofr.csv", "--date", "2026-03-16", "--index", "USD-SOFR"]
+
+
+@pytest.fixture
+def run(monkeypatch):
+    monkeypatch.chdir(EXAMPLES)
+    for name in ("RATESMITH_URL", "RATESMITH_API_KEY"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+
+    def invoke(*arguments, code=0, **others):
+        result = CliRunner().invoke(command, arguments, catch_exceptions=False, **others)
+        assert result.exit_code == code, result.output
+        return result
+
+    return invoke
+
+
+@pytest.fixture(scope="module")
+def server(redis_client):
+    """The service's address, and the `Authorization` of each request that it gets."""
+    app, keys = create_app(Service(redis_client), Settings(redis_url=None)), []
+
+    async def noting_keys(scope, receive, send):
+        keys.append(dict(scope["headers"]).get(b"authorization"))
+        await app(scope, receive, send)
+
+    running = uvicorn.Server(uvicorn.Config(noting_keys, lifespan="off", log_config=None))
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        thread = threading.Thread(target=running.run, args=([listener],))
+        thread.start()
+        yield f"http://127.0.0.1:{listener.getsockname()[1]}", keys
+        running.should_exit = True
+        thread.join()
+
+
+def test_files_price_as_the_same_request_does_here_and_on_a_server(run, api, server):
+    def sample(name):
+        return (EXAMPLES / f"{name}.csv").read_bytes()
+
+    expected = api.price(
+        read(api, "book", sample("book"))["instruments"],
+        imported(api, sample("sofr"), date="2026-03-16", index="USD-SOFR")["curve"],
+        fixings=read(api, "fixings", sample("sofr_fixings"))["fixings"],
+        model={"type": "ho_lee", "volatility": 0.009},
+        cash_flows=True,
+    )
+    arguments = ["price", "book.csv", *MARKET, "--fixings", "sofr_fixings.csv", "--json"]
+    arguments += ["--model", "ho_lee,volatility=0.009", "--set", "cash_flows=true"]
+    assert json.loads(run(*arguments).stdout) == expected
+    assert json.loads(run(*arguments, "--url", server[0]).stdout) == expected
+
+
+def test_a_whole_request_is_read_and_flags_replace_its_fields(run, api):
+    model = {"type": "ho_lee", "volatility": 0.002}
+    body = json.dumps(DATED_BOOK).encode("utf-16")
+    result = run("price", "-", "--json", "--model", json.dumps(model), input=body)
+    assert json.loads(result.stdout) == api.price(**DATED_BOOK | {"model": model})
+
+
+def test_a_saved_calibration_is_a_model(run, api, tmp_path):
+    saved = tmp_path / "fit,a=1.json"
+    saved.write_text(run("calibrate", json.dumps(CALIBRATION), "--json").stdout)
+    model = api.calibrate(**CALIBRATION)["model"]
+    result = run("price", json.dumps(DATED_BOOK), "--model", str(saved), "--json")
+    assert json.loads(result.stdout) == api.price(**DATED_BOOK | {"model": model})
+
+
+def test_a_forecast_curve_takes_its_own_index(run):
+    arguments = ["--curve", "sofr.csv,index=EUR-ESTR", "--forecast", "EUR-EURIBOR-6M=sofr.csv"]
+    arguments += ["--date", "2026-03-16", "--index", "EUR-EURIBOR-6M", "--json"]
+    result = run("price", "-", *arguments, input="type,side,tenor,fixed_rate\nswap,payer,5Y,3.56%")
+    (swap,) = json.loads(result.stdout)["results"]
+    assert swap["measures"]["par_rate"] == pytest.approx(0.0356, abs=1e-10)
+
+
+def test_a_stored_curve_and_the_key_go_to_the_server(run, server):
+    url, keys = server
+    run("curve", *MARKET[1:], "--name", "sofr", "--url", url, "--key", "from-flag")
+    arguments = ["price", '[{"type": "bond", "maturity": 1}]', "--curve", "stored:sofr"]
+    run(*arguments, env={"RATESMITH_URL": url, "RATESMITH_API_KEY": "from-environment"})
+    assert keys[-2:] == [b"Bearer from-flag", b"Bearer from-environment"]
+    assert "--url" in run(*arguments, code=2).stderr
+
+
+def test_a_table_shows_values_and_failures(run):
+    book = "id,type,maturity,notional\n[b]\x1b[2J,bond,1,1e6\nold,bond,-1,1"
+    result = run("price", "-", *FLAT, input=book, code=3)
+    assert re.search(r"^\[b]\\x1b\[2J +bond +960,789\.44 ", result.stdout, re.M)  # exp(-0.04)
+    assert re.search(r"^total +960,789\.44\n1 priced, 1 failed\n\nold: \w", result.stdout, re.M)
+    assert "1 of 2 trades" in result.stderr
+
+
+def test_csv_keeps_formulas_as_text_and_numbers_as_numbers(run):
+    ids = ["=1+1", "+1", "-1", "@A1", "a\r=1"]
+    book = [{"id": id_, "type": "bond", "maturity": 1, "notional": -1} for id_ in ids]
+    text = run("price", json.dumps(book), *FLAT, "--csv").stdout_bytes.decode()
+    rows = list(csv.DictReader(io.StringIO(text, newline="")))
+    assert [row["id"] for row in rows] == ["'=1+1", "'+1", "'-1", "'@A1", "a\r=1"]
+    assert float(rows[0]["value"]) == pytest.approx(-0.9607894391523232, abs=1e-15)
+
+
+def test_whatever_a_result_carries_is_shown():
+    risk = {"delta": {"total": 3.0, "buckets": [1.0, 2.0]}}
+    answer = {
+        "results": [{"value": 1.0, "standard_error": 0.25, "measures": {"new": 7.0}, "risk": risk}],
+        "total": {"value": 1.0, "priced": 1, "failed": 0},
+        "risk_buckets": [{"curve": "curve", "label": "swap 1Y"}, {"curve": "curve", "label": "2Y"}],
+    }
+    report = reports.prices({"instruments": [{"type": "swap"}]}, answer)
+    assert report.rows[0]["risk.delta.buckets.curve 2Y"] == 2
+    table, ladder = report.blocks
+    assert table.split()[:6] == ["id", "type", "value", "standard_error", "new", "risk.delta.total"]
+    assert re.search(r"curve swap 1Y +1\.0", ladder)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["price", "none.csv"], "none.csv: The file cannot be read"),
+        (["price", "book.csv"], "`curve` is required"),
+        (["price", "book.csv", *FLAT, "--json", "--csv"], "not both"),
+        (["price", "book.csv", *FLAT, "--set", "colour"], "Write --set like"),
+        (["price", "book.csv", *FLAT, "--model", "ho_lee"], "(/model/volatility)"),
+        (["price", "book.csv", *FLAT, "--url", "nowhere"], "Write --url"),
+        (["price", "book.csv,units=bp", *FLAT], "Did you mean `unit`"),
+        (["price", "{", *FLAT], "not JSON"),
+        (["curve", "par_yields.csv"], "par_yields.csv,date=..."),
+        (["curve", *MARKET[1:], "--unit", "decimal"], "sofr.csv: Row 2, column 'swap rate'"),
+        (["curve", "flat,rate=0,valuation_date=2026-01-02", "--date", "2026-01-05"], "one day"),
+        (["calibrate", "swaption_vols.csv", *MARKET], "`volatility_type`"),
+    ],
+)
+def test_bad_input_exits_with_2(run, arguments, words):
+    result = run(*arguments, code=2)
+    assert words in result.stderr
+    assert not result.stdout
+
+
+def test_a_servers_objection_names_the_row(run, server):
+    book = "type,maturity,coupon\n\nbond,1,0.04"
+    result = run("price", "-", *FLAT, "--url", server[0], input=book, code=2)
+    assert "Row 3: A bond with coupons needs `frequency`" in result.stderr
+
+
+def test_a_server_that_is_away_exits_with_1(run):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{closed.getsockname()[1]}"
+        assert "did not answer" in run("curve", "flat,rate=0", "--url", url, code=1).stderr
+
+
+def test_help_imports_nothing_heavy(pytestconfig):
+    arguments = [sys.executable, "-X", "importtime", "-m", "app", "price", "--help"]
+    ended = subprocess.run(arguments, capture_output=True, text=True, cwd=pytestconfig.rootpath)
+    assert "--curve" in ended.stdout
+    assert not re.findall(r"\| +(numpy|pydantic|httpx|rich|fastapi)$", ended.stderr, re.M)
+
+
+def test_the_manuals_commands_run(run, pytestconfig):
+    page = (pytestconfig.rootpath / "docs/command-line.md").read_text().replace("\\\n", "")
+    shown = re.findall(r"^\$ ratesmith (.*)\n((?:[^$`].*\n)*)", page, re.M)
+    assert len(shown) >= 3
+    for line, output in shown:
+        assert run(*shlex.split(line)).stdout.startswith(output), line
