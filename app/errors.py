@@ -28,6 +28,10 @@ class UnreadableRecordError(RatesmithError):
     """A stored value is corrupt, or was written by a newer release."""
 
 
+class StoreFullError(RatesmithError):
+    """The store holds as many objects of the kind as it may."""
+
+
 @contextmanager
 def within(pointer: str) -> Iterator[None]:
     """Make the pointers of any faults raised inside relative to `pointer`."""

@@ -1,10 +1,45 @@
 """Settings, read from the environment."""
 
-from pydantic import PositiveInt, ValidationError, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+import os
+import re
+from typing import Annotated, Literal
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveInt,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from redis.connection import parse_url
 
 from app.errors import RatesmithError
+from app.schemas.base import AnyCase
+
+MAX_STORED_OBJECTS = 1_000_000
+
+_HOST = r"(?:[a-z0-9_.-]+|\[[0-9a-f:.]+\])"
+
+
+def _split(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    if items := [item.strip() for item in value.split(",") if item.strip()]:
+        return items
+    # "$FIRST,$SECOND" with both unset must not start a service without keys.
+    raise ValueError("list at least one value, or unset it")
+
+
+def _matching(items: tuple[str, ...], pattern: str, form: str) -> tuple[str, ...]:
+    if not all(re.fullmatch(pattern, item) for item in items):
+        raise ValueError(f"write each as {form}, with commas between them")
+    return items
+
+
+CommaSeparated = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)]
 
 
 class Settings(BaseSettings):
@@ -12,10 +47,30 @@ class Settings(BaseSettings):
 
     model_config = SettingsConfigDict(env_prefix="RATESMITH_", env_ignore_empty=True, frozen=True)
 
-    redis_url: str | None = None
+    redis_url: str | None = Field(default=None, repr=False)
     """Without it, `ratesmith serve` runs an embedded server."""
+    api_keys: CommaSeparated = Field(default=(), repr=False)
+    """With any, every /v1 route needs one of them."""
+    allowed_hosts: CommaSeparated = ()
+    """Names that `Host` may give, besides localhost and IP addresses."""
+    cors_origins: CommaSeparated = ()
+    """Other sites whose pages may call the service."""
+    rate_limit_per_minute: PositiveInt | None = None
+    """Requests to /v1 for each key, over all replicas. Without keys, for all callers together."""
     max_body_bytes: PositiveInt = 64 * 2**20
     """A larger request is refused with status 413."""
+    max_stored_objects: PositiveInt = MAX_STORED_OBJECTS
+    """The most curves, the most models, and the most names for either."""
+    max_heavy_requests: PositiveInt = os.cpu_count() or 1
+    """Heavy requests that one process computes at a time."""
+    max_waiting_requests: NonNegativeInt = 128
+    """Heavy requests that may wait their turn in one process. More get status 429."""
+    drain_delay_seconds: NonNegativeInt = 0
+    """After SIGTERM, how long new requests are still served while /readyz fails."""
+    drain_timeout_seconds: PositiveInt = 30
+    """After that, how long the requests in progress have to finish."""
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase()] = "info"
+    """At `info` every request is logged, and above it those with a status of 500 or more."""
 
     @field_validator("redis_url")
     @classmethod
@@ -29,11 +84,33 @@ class Settings(BaseSettings):
             raise ValueError(f"write it as {forms}") from None
         return url
 
+    @field_validator("api_keys")
+    @classmethod
+    def _sendable(cls, keys: tuple[str, ...]) -> tuple[str, ...]:
+        return _matching(keys, "[!-~]+", "ASCII without spaces")
+
+    @field_validator("allowed_hosts")
+    @classmethod
+    def _names(cls, hosts: tuple[str, ...]) -> tuple[str, ...]:
+        names = tuple(host.lower() for host in hosts)
+        return _matching(names, _HOST, "a name without a scheme or a port")
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _origins(cls, given: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        if "*" in given and not info.data.get("api_keys"):
+            raise ValueError("* lets every site use the service, so it needs RATESMITH_API_KEYS")
+        origins = tuple(origin.lower().removesuffix("/") for origin in given)
+        return _matching(origins, rf"\*|[a-z][a-z0-9+.-]*://{_HOST}(:\d+)?", "https://HOST[:PORT]")
+
 
 def load_settings() -> Settings:
     try:
         return Settings()
     except ValidationError as error:
         # Without the value, which may hold a password.
-        faults = (f"RATESMITH_{str(f['loc'][0]).upper()}: {f['msg']}" for f in error.errors())
+        faults = (
+            f"RATESMITH_{str(f['loc'][0]).upper()}: {f['msg'].removeprefix('Value error, ')}"
+            for f in error.errors()
+        )
         raise RatesmithError("; ".join(faults)) from None

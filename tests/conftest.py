@@ -2,11 +2,9 @@ import pytest
 from fastapi.testclient import TestClient
 from hypothesis import HealthCheck, settings
 
-from app.api.factory import create_app
 from app.services.embedded import embedded_redis
-from app.services.service import Service
 from app.services.store import connect
-from app.settings import Settings
+from tests.api.clients import app_with
 from tests.support.api import Api
 
 settings.register_profile(
@@ -28,7 +26,7 @@ def redis_client(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def http(redis_client):
-    with TestClient(create_app(Service(redis_client), Settings(redis_url=None))) as client:
+    with TestClient(app_with(redis_client)) as client:
         yield client
 
 

@@ -1,9 +1,12 @@
 """The real command, as a process on loopback."""
 
+import json
 import os
 import signal
 import subprocess
 import time
+from contextlib import closing
+from http.client import HTTPConnection
 from pathlib import Path
 
 import pytest
@@ -15,6 +18,7 @@ from app.services.embedded import embedded_redis
 from app.services.store import connect
 from tests.api.bodies import CALIBRATION, DATED_BOOK, ESTR, stored
 from tests.support.api import Api
+from tests.support.deployment import eventually, is_listening
 from tests.support.process import environment, free_port, running_service, serve_command
 
 
@@ -83,6 +87,33 @@ def test_a_second_service_on_the_folder_is_refused_and_ctrl_c_stops_the_first(tm
     assert not is_running(pid)
 
 
+def half_sent(port, body):
+    connection = HTTPConnection("127.0.0.1", port, timeout=60)
+    connection.request("POST", "/v1/curves", body[:5], {"content-length": str(len(body))})
+    return closing(connection)
+
+
+def test_sigterm_fails_readiness_then_stops_listening_then_finishes_what_it_can(tmp_path):
+    body, log = json.dumps(ESTR).encode(), tmp_path / "log"
+    drain = {"RATESMITH_DRAIN_DELAY_SECONDS": "2", "RATESMITH_DRAIN_TIMEOUT_SECONDS": "2"}
+    with log.open("w") as file, running_service(tmp_path, file, **drain) as (process, client):
+        port = client.base_url.port
+        with half_sent(port, body):
+            pass  # A client that goes away is no failure of the service.
+        with half_sent(port, body) as slow, half_sent(port, body) as stuck:
+            process.terminate()
+            eventually(lambda: "shutting down" in client.get("/readyz").text)
+            assert client.get("/v1/curves").status_code == 200
+            eventually(lambda: not is_listening(port))
+            slow.send(body[5:])
+            assert slow.getresponse().status == 201
+            assert stuck.getresponse().status == 503
+        assert process.wait(60) == 0
+    lines = [json.loads(line) for line in log.read_text().splitlines()]
+    assert [line["status"] for line in lines if line.get("method") == "POST"] == [400, 201, 503]
+    assert not [line for line in lines if "exception" in line]
+
+
 @pytest.fixture(scope="module")
 def on_given_redis(tmp_path_factory):
     folder = tmp_path_factory.mktemp("given")
@@ -117,6 +148,13 @@ def test_the_service_listens_on_loopback_only(on_given_redis):
         ("RATESMITH_REDIS_URL", "redis://:secret@127.0.0.1:no-port"),
         ("RATESMITH_REDIS_URL", "unix:///no.sock?socket_timeout=secret"),
         ("RATESMITH_MAX_BODY_BYTES", "secret"),
+        ("RATESMITH_API_KEYS", "a secret"),
+        ("RATESMITH_API_KEYS", " , "),
+        ("RATESMITH_ALLOWED_HOSTS", "http://secret"),
+        ("RATESMITH_CORS_ORIGINS", "secret.example"),
+        ("RATESMITH_CORS_ORIGINS", "*"),
+        ("RATESMITH_RATE_LIMIT_PER_MINUTE", "0"),
+        ("RATESMITH_LOG_LEVEL", "secret"),
     ],
 )
 def test_a_bad_setting_is_named_without_its_value(serve, tmp_path, variable, value):
@@ -135,13 +173,30 @@ def test_a_data_folder_that_cannot_be_made_is_named(serve, tmp_path):
 
 @pytest.fixture
 def serve(monkeypatch):
-    """Runs the command in this process, which is quicker, for when it must fail to start."""
-    monkeypatch.delattr("uvicorn.run")
+    """Runs the command in this process, which is quicker, up to where it would listen."""
+    monkeypatch.setattr("uvicorn.Server.run", lambda server: print(f"On {server.config.host}"))
+    monkeypatch.setattr("gc.set_threshold", lambda *_: None)
+    monkeypatch.setattr("sys.setswitchinterval", lambda *_: None)
     monkeypatch.setattr("signal.signal", lambda *_: None)
-    monkeypatch.delenv("RATESMITH_REDIS_URL", raising=False)
-    return lambda data_dir, **settings: CliRunner().invoke(
-        command, ["serve", "--data-dir", str(data_dir)], env=settings
+    for name in os.environ.keys() - environment().keys():
+        monkeypatch.delenv(name)
+    return lambda data_dir, *options, **settings: CliRunner().invoke(
+        command, ["serve", "--data-dir", str(data_dir), *options], env=settings
     )
+
+
+@pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "rates.example"])
+def test_serving_beyond_loopback_needs_keys_or_the_flag(serve, tmp_path, host):
+    refused = serve(tmp_path, "--host", host)
+    assert refused.exit_code == 1
+    assert "Set RATESMITH_API_KEYS, or pass --allow-anonymous" in refused.stderr
+    assert serve(tmp_path, "--host", host, "--allow-anonymous").stdout == f"On {host}\n"
+    assert serve(tmp_path, "--host", host, RATESMITH_API_KEYS="key").stdout == f"On {host}\n"
+
+
+@pytest.mark.parametrize("host", ["localhost", "::1"])
+def test_serving_on_loopback_needs_neither(serve, tmp_path, host):
+    assert serve(tmp_path, "--host", host).stdout == f"On {host}\n"
 
 
 def test_the_version_is_shown():

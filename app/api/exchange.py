@@ -5,14 +5,20 @@ from bytes, and its errors then come with everything needed to point at their ca
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import HTTPException, Path, Query, Request, Response
 from pydantic_core import to_json
 from starlette.concurrency import run_in_threadpool
 
+from app.api.heavy import HeavyLane
+from app.schemas.answers import Remark
 from app.schemas.parsing import abridged, parse
 from app.services.service import Service
+
+# About 500 trades, which take some milliseconds.
+HEAVY_BODY_BYTES = 64 * 2**10
 
 Reference = Annotated[str, Path(alias="id", max_length=200, description="An id or a name.")]
 Cursor = Annotated[int | None, Query(ge=0, le=2**53, description="The last page's `next_cursor`.")]
@@ -28,31 +34,57 @@ def answer(content: object, status: int = 200) -> Response:
     return Response(to_json(content), status, media_type="application/json")
 
 
-async def _body(request: Request) -> bytes:
+async def _json_body(request: Request) -> bytes:
     # Any site's page can post a form to this address, but only a permitted one can post JSON.
     media_type = request.headers.get("content-type", "").lower()
     if "origin" in request.headers and not media_type.startswith("application/json"):
         raise HTTPException(415, "Send the body with `Content-Type: application/json`.")
+    return await read_body(request)
+
+
+async def read_body(request: Request) -> bytes:
+    """Refuses too large a body as soon as that shows: by its stated length, or as it comes."""
     limit, size, chunks = request.app.state.settings.max_body_bytes, 0, []
+    if int(request.headers.get("content-length", 0)) > limit:
+        raise _too_large(limit)
     async for chunk in request.stream():
         size += len(chunk)
         if size > limit:
-            detail = (
-                f"The body is over the limit of {limit:,} bytes. Split it into smaller requests."
-            )
-            raise HTTPException(413, detail)
+            raise _too_large(limit)
         chunks.append(chunk)
     return b"".join(chunks)
 
 
-async def serve(
-    request: Request, kind: Any, use_case: Callable[[Any], Any], status: int = 200
-) -> Response:
-    """Parse the body as `kind`, apply the use case and serialise its answer, off the event loop."""
+def _too_large(limit: int) -> HTTPException:
+    detail = f"The body is over the limit of {limit:,} bytes. Split it into smaller requests."
+    return HTTPException(413, detail)
 
-    def work(body: bytes) -> Response:
-        terms, warnings = parse(kind, body)
+
+async def serve(
+    request: Request,
+    kind: Any,
+    use_case: Callable[[Any], Any],
+    status: int = 200,
+    is_heavy: Callable[[Any], bool] = lambda _: False,
+) -> Response:
+    """Parse the body as `kind`, apply the use case and serialise its answer, off the event loop.
+
+    A request is heavy if its body is large, or if `is_heavy` says so of its terms. That is asked of
+    every valid request, so it can also refuse one by raising.
+    """
+    body = await _json_body(request)
+    heavy: HeavyLane = request.app.state.heavy
+    large = len(body) > HEAVY_BODY_BYTES
+
+    def finish(terms: Any, warnings: list[Remark]) -> Response:
         content = use_case(terms)
         return answer(content | {"warnings": abridged(warnings + content["warnings"])}, status)
 
-    return await run_in_threadpool(work, await _body(request))
+    def begin() -> Response | Callable[[], Response]:
+        """The answer, or the rest of the work if that must move to the heavy lane."""
+        terms, warnings = parse(kind, body)
+        rest = partial(finish, terms, warnings)
+        return rest if is_heavy(terms) and not large else rest()
+
+    begun = await (heavy.run(begin) if large else run_in_threadpool(begin))
+    return begun if isinstance(begun, Response) else await heavy.run(begun)

@@ -7,9 +7,14 @@ from functools import cache
 
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
+from starlette.middleware.cors import CORSMiddleware
+from starlette.types import ASGIApp
 
 from app import __version__
 from app.api import problems, routes
+from app.api.access import Access
+from app.api.heavy import HeavyLane
+from app.api.observation import Observation
 from app.api.specification import specification
 from app.services.service import Service
 from app.settings import Settings
@@ -20,11 +25,29 @@ def create_app(service: Service, settings: Settings) -> FastAPI:
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         # Requests are served meanwhile, and /readyz says when none will wait for the compiler.
         threading.Thread(target=service.warm_up, name="warm-up", daemon=True).start()
-        yield
+        with service.metrics.shared():
+            yield
 
     app = FastAPIOffline(title="Ratesmith", version=__version__, lifespan=lifespan, redoc_url=None)
     app.state.service, app.state.settings = service, settings
+    app.state.heavy = HeavyLane(settings, service.metrics.registry)
     app.include_router(routes.router)
     problems.install(app)
     app.openapi = cache(specification)  # type: ignore[method-assign]
+    app.middleware_stack = _wrapped(app.build_middleware_stack(), service, settings)
     return app
+
+
+def _wrapped(app: ASGIApp, service: Service, settings: Settings) -> ASGIApp:
+    """Outside FastAPI's own layers, so that its answer to a failure gets these headers too."""
+    app = Access(app, settings, service.allowances)
+    if settings.cors_origins:
+        app = CORSMiddleware(
+            app,
+            allow_origins=settings.cors_origins,
+            allow_methods=["*"],
+            allow_headers=["*"],
+            allow_private_network=True,
+            expose_headers=["Location", "Retry-After", "X-Request-ID"],
+        )
+    return Observation(app, service.metrics.registry)

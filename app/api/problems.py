@@ -7,12 +7,14 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic_core import to_json
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from app.errors import (
     InvalidRequestError,
     NotFoundError,
     RatesmithError,
+    StoreFullError,
     UnavailableError,
     UnreadableRecordError,
 )
@@ -21,26 +23,31 @@ from app.schemas.parsing import abridged
 
 MEDIA_TYPE = "application/problem+json"
 
-_STATUS = {NotFoundError: 404, UnreadableRecordError: 409, UnavailableError: 503}
+_STATUS = {
+    NotFoundError: 404,
+    UnreadableRecordError: 409,
+    StoreFullError: 409,
+    UnavailableError: 503,
+}
 
 
-def _problem(
+def problem(
     status: int,
     detail: str,
     errors: list[Remark] | None = None,
     headers: Mapping[str, str] | None = None,
 ) -> Response:
     title = HTTPStatus(status).phrase
-    problem: Problem = {"type": "about:blank", "title": title, "status": status, "detail": detail}
+    content: Problem = {"type": "about:blank", "title": title, "status": status, "detail": detail}
     if errors:
-        problem["errors"] = errors
-    return Response(to_json(problem), status, headers, MEDIA_TYPE)
+        content["errors"] = errors
+    return Response(to_json(content), status, headers, MEDIA_TYPE)
 
 
 def _invalid(faults: Sequence[tuple[str, str]]) -> Response:
     errors = abridged([{"pointer": pointer, "detail": detail} for pointer, detail in faults])
     more = " `errors` lists the other faults." if len(errors) > 1 else ""
-    return _problem(422, faults[0][1] + more, errors)
+    return problem(422, faults[0][1] + more, errors)
 
 
 def _allowed_methods(request: Request) -> str:
@@ -68,21 +75,24 @@ async def _answer(request: Request, error: Exception) -> Response:
             )
         case HTTPException(status_code=404):
             detail = f"There is no route {request.method} {request.url.path:.200}. See /docs."
-            return _problem(404, detail)
+            return problem(404, detail)
         case HTTPException(status_code=405):
             allowed = _allowed_methods(request)
             detail = f"{request.url.path:.200} does not take {request.method}. It takes {allowed}."
-            return _problem(405, detail, headers={"Allow": allowed})
+            return problem(405, detail, headers={"Allow": allowed})
         case HTTPException():
-            return _problem(error.status_code, error.detail, headers=error.headers)
+            return problem(error.status_code, error.detail, headers=error.headers)
+        case ClientDisconnect():
+            return problem(400, "The connection closed before the body ended.")
         case RatesmithError():
             status = _STATUS[type(error)]
-            return _problem(
+            return problem(
                 status, str(error), headers={"Retry-After": "1"} if status == 503 else None
             )
-    return _problem(500, "The service failed on this request. Its log has the cause.")
+    return problem(500, "The service failed on this request. Its log has the cause.")
 
 
 def install(app: FastAPI) -> None:
-    for kind in (RatesmithError, RequestValidationError, HTTPException, Exception):
+    foreseen = (RatesmithError, RequestValidationError, HTTPException, ClientDisconnect)
+    for kind in (*foreseen, Exception):
         app.add_exception_handler(kind, _answer)

@@ -1,28 +1,86 @@
 """Running the API as a process."""
 
 import gc
+import os
 import signal
+import socket
 import sys
-from contextlib import ExitStack
+import threading
+from contextlib import ExitStack, suppress
+from ipaddress import ip_address
 from pathlib import Path
+from types import FrameType
 
 import uvicorn
 
 from app.api.factory import create_app
+from app.api.protocol import WholeAnswers
+from app.errors import RatesmithError
+from app.logs import journal
 from app.services.embedded import embedded_redis
 from app.services.service import Service
 from app.services.store import connect
 from app.settings import load_settings
 
+# Longer than a balancer keeps an idle connection, so that it never sends on one being closed.
+_KEEP_ALIVE_SECONDS = 75
+_EXIT_SECONDS = 5
 
-def run(host: str, port: int, data_dir: Path) -> None:
+
+class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, service: Service) -> None:
+        super().__init__(config)
+        self._service = service
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        super().handle_exit(sig, frame)
+        self._service.draining.set()
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().shutdown(sockets)
+        # A thread cannot be stopped, and Python would wait for one whose request was given up.
+        deadline = threading.Timer(_EXIT_SECONDS, os._exit, [0])
+        deadline.daemon = True
+        deadline.start()
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def run(host: str, port: int, data_dir: Path, allow_anonymous: bool) -> None:
     settings = load_settings()
+    if not (settings.api_keys or allow_anonymous or _is_loopback(host)):
+        raise RatesmithError(
+            f"On '{host}', anyone who can reach this machine could use the service. Set "
+            "RATESMITH_API_KEYS, or pass --allow-anonymous."
+        )
     # Uvicorn drains and then raises the signal again, which must unwind to stop Redis in order.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with ExitStack() as stack:
+        stack.enter_context(journal.writing(settings.log_level))
         url = settings.redis_url or stack.enter_context(embedded_redis(data_dir))
-        app = create_app(Service(stack.enter_context(connect(url))), settings)
+        service = Service(stack.enter_context(connect(url)), settings.max_stored_objects)
+        config = uvicorn.Config(
+            create_app(service, settings),
+            host=host,
+            port=port,
+            http=WholeAnswers,
+            ws="none",
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            timeout_keep_alive=_KEEP_ALIVE_SECONDS,
+            timeout_lame_duck=settings.drain_delay_seconds,
+            timeout_graceful_shutdown=settings.drain_timeout_seconds,
+        )
         # A book is many small objects with no cycles. At the default threshold the collector
         # would scan them over and over while they are being built.
         gc.set_threshold(200_000, 20, 20)
-        uvicorn.run(app, host=host, port=port, access_log=False, server_header=False)
+        # A small request takes the GIL from a heavy one several times, and waits this long for it.
+        sys.setswitchinterval(0.001)
+        with suppress(KeyboardInterrupt):
+            _Server(config, service).run()

@@ -20,6 +20,11 @@ Rates and volatilities are decimals: 4.5% is 0.045. Bond prices are per 100 of f
 ISO date, a length such as "18M", or a number of years. Names of choices are read in any letter
 case, and an unknown field is refused.
 """
+_KEY = {
+    "type": "http",
+    "scheme": "bearer",
+    "description": "One of RATESMITH_API_KEYS. A service that has none asks for none.",
+}
 
 
 class _Schemas(GenerateJsonSchema):
@@ -46,7 +51,12 @@ def specification() -> dict[str, Any]:
         ref_template="#/components/schemas/{model}",
         schema_generator=_Schemas,
     )
-    return document | {"components": {"schemas": schemas["$defs"]}}
+    for path, operations in document["paths"].items():
+        if path.startswith("/v1"):
+            for operation in operations.values():
+                operation["security"] = [{"key": []}, {}]
+    components = {"schemas": schemas["$defs"], "securitySchemes": {"key": _KEY}}
+    return document | {"components": components}
 
 
 if __name__ == "__main__":

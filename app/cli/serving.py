@@ -17,12 +17,16 @@ def serve(
     data_dir: Annotated[
         Path, typer.Option(help="Where the embedded Redis keeps curves and models.")
     ] = Path("ratesmith-data"),
+    allow_anonymous: Annotated[
+        bool,
+        typer.Option("--allow-anonymous", help="Serve beyond loopback without RATESMITH_API_KEYS."),
+    ] = False,
 ) -> None:
     """Serve the API. Without RATESMITH_REDIS_URL, run an embedded Redis as well."""
     from app.api.server import run
 
     try:
-        run(host, port, data_dir)
+        run(host, port, data_dir, allow_anonymous)
     except RatesmithError as error:
         typer.echo(f"ratesmith: {error}", err=True)
         raise typer.Exit(1) from None

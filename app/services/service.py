@@ -5,17 +5,25 @@ import threading
 import redis
 
 from app.errors import UnavailableError
+from app.services.allowances import Allowances
 from app.services.curves import Curves
+from app.services.link import Link
+from app.services.metrics import Metrics
 from app.services.models import Models
-from app.services.store import Store, ping
+from app.services.store import Store
 from app.services.warmup import warm_up
+from app.settings import MAX_STORED_OBJECTS
 
 
 class Service:
-    def __init__(self, client: redis.Redis) -> None:
-        self._client = client
-        self.models = Models(Store(client, "model"))
-        self.curves = Curves(Store(client, "curve"), self.models)
+    def __init__(self, client: redis.Redis, max_stored: int = MAX_STORED_OBJECTS) -> None:
+        self.link = Link(client)
+        self.models = Models(Store(self.link, "model", max_stored))
+        self.curves = Curves(Store(self.link, "curve", max_stored), self.models)
+        self.allowances = Allowances(self.link)
+        self.metrics = Metrics(self.link)
+        # Set on SIGTERM. Whatever would run on, such as a stream of events, should then end.
+        self.draining = threading.Event()
         self._warm = threading.Event()
 
     def warm_up(self) -> None:
@@ -23,6 +31,8 @@ class Service:
         self._warm.set()
 
     def check_ready(self) -> None:
+        """Whether this process should be sent requests, whatever the state of Redis."""
+        if self.draining.is_set():
+            raise UnavailableError("This process is shutting down. Try again.")
         if not self._warm.is_set():
             raise UnavailableError("The pricing kernels are still being compiled. Try again.")
-        ping(self._client)

@@ -1,4 +1,4 @@
-"""Immutable records in Redis, with names that point to them. No other module knows a key.
+"""Immutable records in Redis, with names that point to them. No other module knows their keys.
 
 For each kind (`curve`, `model`), under `ratesmith:{kind}:`
 
@@ -15,16 +15,17 @@ Every change is one script, so a reader or a crash never meets half of one.
 import json
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, Literal
 
 import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from app.errors import NotFoundError, UnavailableError, UnreadableRecordError
+from app.errors import NotFoundError, StoreFullError, UnreadableRecordError
 from app.schemas.answers import Page
 from app.services.identity import canonical_text
+from app.services.link import Link
 
 FORMAT = 1
 
@@ -58,7 +59,13 @@ _SCRIPTS = {
         return id and {id, names_for(id), redis.call('HGET', records, id)}
     """,
     "write": """
-        local id, record, summary, name = unpack(ARGV)
+        local id, record, summary, name, limit = unpack(ARGV)
+        local function no_room(hash, field)
+          local full = redis.call('HLEN', hash) >= tonumber(limit)
+          return full and redis.call('HEXISTS', hash, field) == 0
+        end
+        if no_room(records, id) then return 'records' end
+        if name ~= '' and no_room(names, name) then return 'names' end
         if redis.call('HSETNX', records, id, record) == 1 then
           redis.call('HSET', summaries, id, summary)
           redis.call('ZADD', order, redis.call('INCR', sequence), id)
@@ -100,24 +107,9 @@ def connect(url: str) -> redis.Redis:
         encoding_errors="replace",
         socket_connect_timeout=2,
         socket_timeout=5,
-        retry=Retry(NoBackoff(), 1),
+        health_check_interval=30,  # Or a subscriber would never notice a host that vanished.
+        retry=Retry(NoBackoff(), 1, (redis.ConnectionError,)),
     )
-
-
-@contextmanager
-def _reaching_redis() -> Iterator[None]:
-    try:
-        yield
-    except redis.RedisError as error:
-        raise UnavailableError(
-            f"The store cannot be used ({type(error).__name__}). Try again, or put the curve and "
-            "the model in the request."
-        ) from error
-
-
-def ping(client: redis.Redis) -> None:
-    with _reaching_redis():
-        client.ping()
 
 
 def _checksum(record: Record) -> int:
@@ -128,15 +120,15 @@ def _checksum(record: Record) -> int:
 class Store:
     """The records of one kind. A `reference` is an id or a name."""
 
-    def __init__(self, client: redis.Redis, kind: Kind) -> None:
-        self._kind = kind
+    def __init__(self, link: Link, kind: Kind, limit: int) -> None:
+        self._link, self._kind, self._limit = link, kind, limit
         self._keys = [f"ratesmith:{{{kind}}}:{part}" for part in _PARTS]
         self._scripts = {
-            name: client.register_script(_PRELUDE + text) for name, text in _SCRIPTS.items()
+            name: link.client.register_script(_PRELUDE + text) for name, text in _SCRIPTS.items()
         }
 
     def _run(self, script: str, *arguments: str | int) -> Any:
-        with _reaching_redis():
+        with self._link.reaching():
             return self._scripts[script](self._keys, arguments)
 
     def _run_on(self, script: str, reference: str) -> Any:
@@ -156,7 +148,7 @@ class Store:
         """Around code that takes a record apart, to report one that is damaged."""
         try:
             yield
-        except (ValueError, LookupError, TypeError) as error:
+        except (ValueError, LookupError, TypeError, RecursionError) as error:
             raise UnreadableRecordError(
                 f"The stored {self._kind} {id_} is damaged. Delete it, and store it again."
             ) from error
@@ -179,9 +171,19 @@ class Store:
 
     def write(self, id_: str, record: Record, summary: Record, name: str | None) -> list[str]:
         """Store a record unless its id is there, and point `name` at it. Returns its names."""
+        # One that is there but unreadable is neither replaced nor acknowledged.
+        with suppress(NotFoundError):
+            self.read(id_)
         stamped = {"format": FORMAT, "checksum": _checksum(record), **record}
         text = json.dumps(stamped, separators=(",", ":"), allow_nan=False)
-        return list(self._run("write", id_, text, json.dumps(summary), name or ""))
+        outcome = self._run("write", id_, text, json.dumps(summary), name or "", self._limit)
+        if isinstance(outcome, str):
+            full = f"{self._kind} names" if outcome == "names" else f"{self._kind}s"
+            raise StoreFullError(
+                f"The store holds its limit of {self._limit:,} {full}. Remove some with DELETE "
+                f"/v1/{self._kind}s/{{id}}, or raise RATESMITH_MAX_STORED_OBJECTS."
+            )
+        return list(outcome)
 
     def delete(self, reference: str) -> None:
         """By id, the record and its names. By name, the name, and the record if it has no other."""

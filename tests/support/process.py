@@ -39,14 +39,12 @@ def environment(**settings):
 
 
 @contextmanager
-def running_service(data_dir, **settings):
+def running_service(data_dir, log=subprocess.DEVNULL, **settings):
     """Yields the process and a client for it."""
     port = free_port()
     url = f"http://127.0.0.1:{port}"
-    command, quiet = serve_command(port, data_dir), subprocess.DEVNULL
-    with subprocess.Popen(
-        command, env=environment(**settings), stdout=quiet, stderr=quiet
-    ) as process:
+    command = serve_command(port, data_dir)
+    with subprocess.Popen(command, env=environment(**settings), stdout=log, stderr=log) as process:
         try:
             wait_until_ready(url, process)
             with httpx.Client(base_url=url, timeout=120, trust_env=False) as client:

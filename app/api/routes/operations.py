@@ -1,12 +1,24 @@
 """Probes for operators."""
 
-from fastapi import APIRouter, Request, Response
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+from starlette.concurrency import run_in_threadpool
 
 from app.api.documentation import documented
 from app.api.exchange import answer, service_of
 from app.schemas import answers
 
 router = APIRouter()
+
+RequireRedis = Annotated[
+    bool,
+    Query(
+        description="Give a balancer `false`. Replicas lose Redis together, and without it they "
+        "still price the requests that hold their own curve and model."
+    ),
+]
 
 
 @router.get("/healthz", **documented("operations", answers.Health))
@@ -16,7 +28,16 @@ async def health() -> Response:
 
 
 @router.get("/readyz", **documented("operations", answers.Health))
-def readiness(request: Request) -> Response:
-    """Whether the kernels are compiled and Redis answers."""
-    service_of(request).check_ready()
+async def readiness(request: Request, require_redis: RequireRedis = True) -> Response:
+    """Whether the kernels are compiled, Redis answers and the process is not shutting down."""
+    service = service_of(request)
+    service.check_ready()
+    if require_redis:
+        await run_in_threadpool(service.link.ping)
     return answer({"status": "ok"})
+
+
+@router.get("/metrics", **documented("operations", str))
+def metrics(request: Request) -> Response:
+    """Prometheus metrics of every process that shares this one's Redis, labelled by `process`."""
+    return Response(service_of(request).metrics.exposition(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
