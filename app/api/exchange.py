@@ -15,6 +15,7 @@ from starlette.concurrency import run_in_threadpool
 from app.api.heavy import HeavyLane
 from app.schemas.answers import Remark
 from app.schemas.parsing import abridged, parse
+from app.services.effort import ONLY_LIGHT_WORK, HeavyWorkError
 from app.services.service import Service
 
 # About 500 trades, which take some milliseconds.
@@ -65,12 +66,10 @@ async def serve(
     kind: Any,
     use_case: Callable[[Any], Any],
     status: int = 200,
-    is_heavy: Callable[[Any], bool] = lambda _: False,
 ) -> Response:
     """Parse the body as `kind`, apply the use case and serialise its answer, off the event loop.
 
-    A request is heavy if its body is large, or if `is_heavy` says so of its terms. That is asked of
-    every valid request, so it can also refuse one by raising.
+    A request is heavy if its body is large, or if its use case finds heavy work ahead.
     """
     body = await _json_body(request)
     heavy: HeavyLane = request.app.state.heavy
@@ -83,8 +82,11 @@ async def serve(
     def begin() -> Response | Callable[[], Response]:
         """The answer, or the rest of the work if that must move to the heavy lane."""
         terms, warnings = parse(kind, body)
-        rest = partial(finish, terms, warnings)
-        return rest if is_heavy(terms) and not large else rest()
+        ONLY_LIGHT_WORK.set(not large)  # For this call alone, which has a copy of the context.
+        try:
+            return finish(terms, warnings)
+        except HeavyWorkError:
+            return partial(finish, terms, warnings)
 
     begun = await (heavy.run(begin) if large else run_in_threadpool(begin))
     return begun if isinstance(begun, Response) else await heavy.run(begun)

@@ -38,8 +38,12 @@ def kernel(function: Function) -> Function:
 
 
 def vector_kernel(function: Function) -> Function:
-    """Products may fuse with sums, and a loop may add in any fixed order: it then vectorises."""
-    return _compiled(function, fastmath={"contract", "reassoc", "nsz"})
+    """For a function that makes no array, and whose sums may be fused and regrouped.
+
+    Its loops then vectorise. It also counts no references, which for a tuple of many arrays would
+    cost more than the work, and would make threads contend.
+    """
+    return _compiled(function, fastmath={"contract", "reassoc", "nsz"}, _nrt=False)
 
 
 def inlined(function: Function) -> Function:

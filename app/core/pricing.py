@@ -134,7 +134,7 @@ def _outcomes(
                 yield from run_batches(trades, finished, group)
 
 
-def _total(results: Sequence[Result]) -> Total:
+def total_of(results: Sequence[Result]) -> Total:
     values = [result["value"] for result in results if "value" in result]
     total: Total = {
         "value": math.fsum(values),
@@ -176,4 +176,4 @@ def price_book(trades: Sequence[Trade], pricing: Pricing) -> PricedBook:
         remarks.insert(
             0, {"pointer": "/instruments", "detail": f"{detail} Send one request for each."}
         )
-    return PricedBook(results, _total(results), remarks)
+    return PricedBook(results, total_of(results), remarks)

@@ -31,7 +31,8 @@ def parse(kind: Any, body: bytes) -> tuple[Any, list[Remark]]:
         document = decoded(body)
         # Unions pick their member by the exact tag, which is what makes them fast. A tag in
         # another letter case is rare enough to pay for a second pass.
-        if _lower_tags(document):
+        over_a_limit = error.error_count() == 1 and error.errors()[0]["type"] == "too_long"
+        if not over_a_limit and _lower_tags(document):
             return parse(kind, to_json(document))
         raise InvalidRequestError(*_located(error, document)) from None
     warnings: list[Remark] = []
@@ -75,6 +76,8 @@ def decoded(body: bytes) -> Any:
         detail = (
             f"The body is not JSON in UTF-8: {error}." if body.strip() else "The body is empty."
         )
+        if "recursion limit" in detail:
+            detail = "The body nests deeper than the recursion limit of 200 levels. Flatten it."
         raise InvalidRequestError(("", detail)) from None
 
 

@@ -6,6 +6,7 @@ from app.errors import NotFoundError
 from app.schemas.answers import CalibrationAnswer, Fit
 from app.schemas.calibration import CalibrationRequest
 from app.services.curves import Curves
+from app.services.effort import heavy_work_ahead
 from app.services.identity import canonical_text, content_id, content_of
 from app.services.markets import resolve_market
 from app.services.models import Models
@@ -25,6 +26,7 @@ def calibrated(curves: Curves, models: Models, request: CalibrationRequest) -> C
         _, _, record = models.store.read(id_)
         cached = True
     except NotFoundError:
+        heavy_work_ahead()
         result = calibrate(parameters, request.quotes, request.objective, resolved.market)
         record = {
             "model": content_of(result.model),

@@ -1,23 +1,41 @@
-"""Describing a model over a grid of times."""
+"""A model over a grid of times: its moments, or its simulated rates."""
+
+from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
+from app.core.arrays import Floats, floats
 from app.core.curves.building import point_times
 from app.core.curves.reports import refuse_times, time_table
+from app.core.methods.monte_carlo.fans import simulated_rates
 from app.core.models.description import describe
-from app.core.models.states import ShortRateModel
+from app.core.models.states import ShortRateModel, state_of
 from app.errors import InvalidRequestError, within
 from app.schemas.answers import DescriptionAnswer, Ids, Remark
 from app.schemas.requests import DescriptionRequest
+from app.schemas.simulations import SimulationAnswer, SimulationRequest
+from app.schemas.times import years_in
 from app.services.curves import Curves
+from app.services.effort import heavy_work_ahead
 from app.services.markets import curve_for
 from app.services.models import Models
+from app.services.snapshots import Snapshot
 
 
-def described(curves: Curves, models: Models, request: DescriptionRequest) -> DescriptionAnswer:
+@dataclass(frozen=True)
+class _Subject:
+    model: ShortRateModel
+    snapshot: Snapshot | None
+    today: date | None
+    times: Floats
+    ids: Ids
+
+
+def _subject(curves: Curves, models: Models, request: DescriptionRequest) -> _Subject:
     model = models.known(request.model)
     if not isinstance(model.engine, ShortRateModel):
-        detail = f"{model.definition.type} cannot be described. Use a Gaussian model or cir."
+        detail = f"{model.definition.type} has no short rate's law. Use a Gaussian model or cir."
         raise InvalidRequestError(("/model", detail))
     ids: Ids = {"model": model.id}
     snapshot = today = None
@@ -25,9 +43,44 @@ def described(curves: Curves, models: Models, request: DescriptionRequest) -> De
         with within("/curve"):
             snapshot = curves.snapshot(curve)
         ids["curve"], today = snapshot.id, snapshot.definition.valuation_date
-    with within("/times"), np.errstate(all="ignore"):
+    with within("/times"):
         times = point_times(today, request.times)
-        found = describe(model.engine, snapshot.curve if snapshot else None, np.maximum(times, 0))
+        refuse_times(request.times, times, [times])
+    return _Subject(model.engine, snapshot, today, times, ids)
+
+
+def simulated(curves: Curves, models: Models, request: SimulationRequest) -> SimulationAnswer:
+    subject = _subject(curves, models, request)
+    if subject.snapshot is None:
+        raise InvalidRequestError(("/curve", f"{request.model.type} needs a `curve` to simulate."))
+    heavy_work_ahead()
+    times, tenors = subject.times, floats(map(years_in, request.tenors or ()))
+    state, curve, fans = state_of(subject.model), subject.snapshot.curve, []
+    with within("/times"), np.errstate(all="ignore"):
+        for rates in simulated_rates(state, curve, times, tenors, request.paths, request.seed):
+            means, quantiles = rates.mean(axis=1), np.quantile(rates, request.quantiles, axis=1)
+            refuse_times(request.times, times, [means])
+            rows = zip(means.tolist(), quantiles.T.tolist(), strict=True)
+            fans.append([{"mean": mean, "quantiles": row} for mean, row in rows])
+    points = time_table(subject.today, times, {})
+    for point, short_rate, *yields in zip(points, *fans, strict=True):
+        by_tenor = zip(tenors.tolist(), yields, strict=True)
+        point |= {"short_rate": short_rate, "yields": [{"tenor": t} | fan for t, fan in by_tenor]}
+    return {
+        "points": points,
+        "quantiles": request.quantiles,
+        "paths": request.paths,
+        "seed": request.seed,
+        "ids": subject.ids,
+        "warnings": [],
+    }
+
+
+def described(curves: Curves, models: Models, request: DescriptionRequest) -> DescriptionAnswer:
+    subject = _subject(curves, models, request)
+    snapshot, times = subject.snapshot, subject.times
+    with within("/times"), np.errstate(all="ignore"):
+        found = describe(subject.model, snapshot.curve if snapshot else None, times)
         refuse_times(request.times, times, [*found.columns.values(), found.correlation.sum(axis=1)])
 
     warnings: list[Remark] = []
@@ -44,8 +97,8 @@ def described(curves: Curves, models: Models, request: DescriptionRequest) -> De
         )
         warnings.append({"pointer": "/curve", "detail": detail})
     return {
-        "points": time_table(today, times, found.columns),
+        "points": time_table(subject.today, times, found.columns),
         "correlation": found.correlation.tolist(),
-        "ids": ids,
+        "ids": subject.ids,
         "warnings": warnings,
     }

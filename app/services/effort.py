@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from app.core.arrays import Bools, Floats
 from app.core.methods.sampling.estimates import Simulation
@@ -11,7 +12,19 @@ from app.core.pricing import Effort
 from app.errors import InvalidRequestError
 
 # In operations, of which one core does about a billion a second.
-MOST_WORK = 6e10
+LIGHT_WORK, MOST_WORK = 2e7, 6e10
+
+# Set by a caller that keeps its threads for quick requests, and can run a slow one elsewhere.
+ONLY_LIGHT_WORK = ContextVar("only_light_work", default=False)
+
+
+class HeavyWorkError(Exception):
+    """Asks that caller to begin the request again where heavy work is done."""
+
+
+def heavy_work_ahead() -> None:
+    if ONLY_LIGHT_WORK.get():
+        raise HeavyWorkError
 
 
 def cores() -> int:
@@ -32,6 +45,8 @@ def effort_on(threads: int, most_work: float = MOST_WORK) -> Effort:
                 f"{most_work:.2g}. Use fewer `paths`, `steps` or trades."
             )
             raise InvalidRequestError(("/method", detail))
+        if work > LIGHT_WORK:
+            heavy_work_ahead()
         yield
 
     return Effort(admit, runner)

@@ -7,8 +7,8 @@ from fastapi import Request
 from fastapi.testclient import TestClient
 
 from app.api.exchange import HEAVY_BODY_BYTES, serve
-from app.errors import InvalidRequestError
 from app.schemas.requests import PriceRequest
+from app.services.effort import heavy_work_ahead
 from tests.api.bodies import CALIBRATION, ESTR, FLAT, HULL_WHITE, pointers
 from tests.api.clients import app_with, client_with
 from tests.support.deployment import eventually
@@ -68,18 +68,15 @@ def held(redis_client):
     begun, release = [], threading.Event()
 
     def work(terms):
+        if terms.cash_flows:
+            heavy_work_ahead()
         begun.append(terms)
         release.wait(30)
         return {"warnings": []}
 
-    def is_heavy(terms):
-        if not terms.instruments:
-            raise InvalidRequestError(("/instruments", "Refused by the predicate."))
-        return terms.cash_flows
-
     @app.post("/held")
     async def route(request: Request):
-        return await serve(request, PriceRequest, work, is_heavy=is_heavy)
+        return await serve(request, PriceRequest, work)
 
     app.state.service.warm_up = lambda: None
     with TestClient(app) as client, ThreadPoolExecutor(3) as pool:
@@ -112,9 +109,8 @@ def test_heavy_requests_take_turns_are_bounded_and_hold_up_no_small_one(held, bo
 
 
 @pytest.mark.parametrize("size", [0, HEAVY_BODY_BYTES + 1])
-def test_the_predicate_may_refuse_a_request_of_any_size(held, size):
+def test_a_refused_request_gives_its_place_back(held, size):
     client, _, begun, _ = held
-    for _ in range(4):  # More than the lane has places, so each must be given back.
-        response = client.post("/held", content=json.dumps({"instruments": []}).ljust(size))
-        assert response.json()["detail"] == "Refused by the predicate."
+    for _ in range(4):  # More than the lane has places.
+        assert client.post("/held", content=json.dumps({}).ljust(size)).status_code == 422
     assert not begun

@@ -81,7 +81,7 @@ def test_one_of_several_sheets_is_named(api):
 
 def test_forms_and_large_bodies_are_refused(redis_client):
     settings = Settings(redis_url=None, max_body_bytes=1000)
-    post = TestClient(create_app(Service(redis_client), settings)).post
+    post = TestClient(create_app(Service(redis_client), settings), "http://localhost").post
     path, body, page = "/v1/files/curve", "tenor,zero rate\n1Y,4", {"origin": "http://localhost"}
     assert post(path, content=body * 100).status_code == 413
     assert post(path, files={"file": body}).status_code == 415

@@ -1,6 +1,7 @@
 """Reading market files. The body is the file, and the query holds the options."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, Response
@@ -8,7 +9,7 @@ from pydantic_core import to_json
 from starlette.concurrency import run_in_threadpool
 
 from app.api.documentation import documented
-from app.api.exchange import answer, service_of
+from app.api.exchange import HEAVY_BODY_BYTES, answer, read_body, service_of
 from app.errors import InvalidRequestError
 from app.files import books, curves, series, volatilities
 from app.files.readings import Reading
@@ -34,7 +35,7 @@ def _documented(kind: Any, options: type[files.FileOptions], status: int = 200) 
     return described | {"openapi_extra": {"parameters": parameters, "requestBody": body}}
 
 
-async def _file(request: Request) -> bytes:
+async def _computed(request: Request, work: Callable[[bytes], Response]) -> Response:
     media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     from_a_page = "origin" in request.headers
     if media_type == "multipart/form-data" or (from_a_page and media_type in _FORM_TYPES):
@@ -43,12 +44,12 @@ async def _file(request: Request) -> bytes:
             "Send the file itself as the body (with curl, --data-binary @FILE), and with "
             "`Content-Type: application/octet-stream`.",
         )
-    limit, body = request.app.state.settings.max_body_bytes, bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > limit:
-            raise HTTPException(413, f"The file is over the limit of {limit:,} bytes. Split it.")
-    return bytes(body)
+    body = await read_body(request)
+    # A workbook is compressed, so a small one can be slow to read.
+    heavy = len(body) > HEAVY_BODY_BYTES or body.startswith(b"PK")
+    run = request.app.state.heavy.run if heavy else run_in_threadpool
+    response: Response = await run(partial(work, body))
+    return response
 
 
 def _options(request: Request, kind: type[files.FileOptions]) -> Any:
@@ -71,7 +72,7 @@ async def _serve(
         content = read(body, _options(request, options)).checked(kind)
         return answer(content | {"warnings": abridged(content["warnings"])})
 
-    return await run_in_threadpool(work, await _file(request))
+    return await _computed(request, work)
 
 
 @router.post("/v1/curves/import", **_documented(answers.CurveAnswer, files.CurveFileOptions, 201))
@@ -86,7 +87,7 @@ async def import_curve(request: Request) -> Response:
         warnings = reading.warnings(doubts + stored["warnings"], "/curve")
         return answer({**stored, "warnings": abridged(warnings)}, 201)
 
-    return await run_in_threadpool(work, await _file(request))
+    return await _computed(request, work)
 
 
 @router.post("/v1/files/curve", **_documented(files.CurveFile, files.CurveFileOptions))

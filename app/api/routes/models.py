@@ -10,8 +10,9 @@ from app.schemas import answers
 from app.schemas.calibration import CalibrationRequest
 from app.schemas.models import Model
 from app.schemas.requests import DescriptionRequest
+from app.schemas.simulations import SimulationAnswer, SimulationRequest
 from app.services.calibrations import calibrated
-from app.services.descriptions import described
+from app.services.descriptions import described, simulated
 
 router = APIRouter()
 
@@ -35,6 +36,15 @@ async def describe_model(request: Request) -> Response:
     service = service_of(request)
     return await serve(
         request, DescriptionRequest, partial(described, service.curves, service.models)
+    )
+
+
+@router.post("/v1/simulations", **documented("models", SimulationAnswer, SimulationRequest))
+async def simulate(request: Request) -> Response:
+    """Quantiles of the simulated short rate and zero yields over time, for fan charts."""
+    service = service_of(request)
+    return await serve(
+        request, SimulationRequest, partial(simulated, service.curves, service.models)
     )
 
 

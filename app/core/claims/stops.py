@@ -49,8 +49,8 @@ def _last_fixing(claim: Baskets) -> Floats:
 
 def looks_back(ratio: Ratio, time: Floats) -> Bools:
     """Which ratios depend on rates from before `time`."""
-    begins = np.clip(ratio.fixing, 0, np.maximum(ratio.top, 0))
-    return np.logical_and(begins < time - INSTANT, ratio.weight != 0)
+    earlier = np.clip(ratio.fixing, 0, np.maximum(ratio.top, 0)) < time - INSTANT
+    return np.where(ratio.weight != 0, earlier, False)
 
 
 def path_dependent(claim: Claim) -> Ints:

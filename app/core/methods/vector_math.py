@@ -23,7 +23,7 @@ def _quantile_series() -> Floats:
         x = np.sqrt(-np.expm1(-shifted - _CENTRE))
         return math.sqrt(2) * erfinv(x) / x
 
-    fit = Chebyshev.interpolate(over_x, 19, domain=[-_CENTRE, _CENTRE])
+    fit = Chebyshev.interpolate(over_x, 17, domain=[-_CENTRE, _CENTRE])
     return np.array(fit.convert(kind=Polynomial).coef[::-1], np.float64)
 
 
@@ -32,12 +32,15 @@ _QUANTILE = _quantile_series()
 
 @inlined
 def exp(x: float) -> float:
-    """Within 3e-16 for arguments up to 700 in magnitude, and constant beyond."""
+    """Within 4e-16 for arguments up to 700 in magnitude, and constant beyond."""
     x = -700.0 if x < -700 else 700.0 if x > 700 else x
     twos = np.rint(x * (1 / math.log(2)))
-    rest, total = x - twos * _LN2_HIGH - twos * _LN2_LOW, 0.0
-    for n in range(13):
-        total = total * rest + _EXP[n]
+    rest = x - twos * _LN2_HIGH - twos * _LN2_LOW
+    # Even and odd powers apart: two short chains of products run side by side.
+    even, odd, square = _EXP[0], _EXP[1], rest * rest
+    for n in range(2, 12, 2):
+        even, odd = even * square + _EXP[n], odd * square + _EXP[n + 1]
+    total = 1 + (even * square + odd * rest)
     return float(total * np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64))
 
 
@@ -57,11 +60,12 @@ def log(x: float) -> float:
 def normal_quantiles(uniforms: Floats, normals: Floats) -> None:
     """Within 1e-12."""
     for p in range(len(uniforms)):
-        u, total = uniforms[p], 0.0
-        shifted = -log(4 * u * (1 - u)) - _CENTRE
-        for n in range(20):
-            total = total * shifted + _QUANTILE[n]
-        normals[p] = total * (2 * u - 1)
+        normals[p] = -log(4 * uniforms[p] * (1 - uniforms[p])) - _CENTRE
+    for p in range(len(uniforms)):
+        shifted, odd, even = normals[p], 0.0, 0.0
+        for n in range(0, 18, 2):
+            odd, even = odd * shifted**2 + _QUANTILE[n], even * shifted**2 + _QUANTILE[n + 1]
+        normals[p] = (odd * shifted + even) * (2 * uniforms[p] - 1)
     # The series stops short of one draw in a thousand. Newton's method on ln N(z) finds those.
     for p in range(len(uniforms)):
         if abs(uniforms[p] - 0.5) > 0.4995:

@@ -91,6 +91,8 @@ def _by_quadrature(task: Task) -> Prices:
 def _by_pde(task: Task) -> Prices:
     if steps := getattr(task.method, "steps", None):
         return _once(task, partial(pde.price, steps=steps), steps)
+    if _american(task.open_claims):
+        return _limit(task, partial(pde.price, steps=_FIRST_STEPS // 2, each_span=2))
     return _limit(task, partial(pde.price, steps=_FIRST_STEPS))
 
 

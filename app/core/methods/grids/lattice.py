@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from app.core.arrays import Bools, Floats, Ints, max_by, sum_by
-from app.core.kernels import kernel
-from app.core.methods.grids.nodes import decide, layers_of
+from app.core.kernels import kernel, vector_kernel
+from app.core.methods.grids.nodes import decide, layers_of, noise_before
 from app.core.methods.payoffs import Layout, Payoffs, layout_of
 from app.core.methods.time_grids import Spans
 from app.core.methods.vector_math import exp
@@ -42,6 +42,7 @@ class _Tree(NamedTuple):
     """Of minus the logarithm of the step's discount factor."""
     reached: Ints
     """How many steps lead to each stop."""
+    noise: Floats
 
 
 def _steps(spans: Spans, steps: int) -> Spans:
@@ -70,7 +71,9 @@ def price(payoffs: Payoffs, state: State, active: Bools, steps: int, binomial: b
     loading = -moves.matrix[:, 1, 0] * discounted
     reached = grid.passed(payoffs.owner, payoffs.time)
     columns = map(np.array, (origin, spacing, pull, kept, variance, loading))
-    tree = _Tree._make([binomial, rooted, state.today[0], offsets, *columns, reached])
+    tree = _Tree._make(
+        [binomial, rooted, state.today[0], offsets, *columns, reached, noise_before(payoffs, state)]
+    )
     return _roll_back(payoffs, layout_of(payoffs, count), tree, active)
 
 
@@ -86,7 +89,7 @@ def _trinomial_spacing(offsets: Ints, kept: Floats, variance: Floats) -> Floats:
     return spacing
 
 
-@kernel
+@vector_kernel
 def _state(tree: _Tree, step: int, k: int) -> float:
     position = float(tree.origin[step] + k * tree.spacing[step])
     return max(position, 0.0) ** 2 if tree.rooted else position
@@ -172,7 +175,7 @@ def _roll_back(payoffs: Payoffs, layout: Layout, tree: _Tree, active: Bools) -> 
                             k = min(max(lowest[j] + branch - low[i + 1], 0), size[i + 1] - 1)
                             values[layer, j] += fit[i] * chances[branch, j] * later[layer, k]
             while stop >= layout.stops[trade] and tree.reached[stop] == i:
-                decide(payoffs, layout, stop, states, values)
+                decide(payoffs, layout, stop, tree.noise, states, values)
                 stop -= 1
             later = values
         prices[trade] = later[-1, 0]

@@ -2,11 +2,23 @@
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints
+from app.core.arrays import Floats, Ints, is_first, sort_keys
 from app.core.claims.stops import HOLDER, ISSUER, PAID
 from app.core.kernels import kernel, vector_kernel
 from app.core.methods.payoffs import Layout, Payoffs, Terms
 from app.core.methods.vector_math import exp
+from app.core.models.states import State
+
+
+def noise_before(payoffs: Payoffs, state: State) -> Floats:
+    """The state's variance since the choice before each stop, as a constant and a slope."""
+    keys = sort_keys(payoffs.owner, payoffs.time)
+    first = np.searchsorted(keys, keys)
+    before = (np.roll(payoffs.time, 1) * ~is_first(payoffs.owner))[first] * (payoffs.rule >= HOLDER)
+    equation = state.diffusion((before + payoffs.time) / 2)
+    noise = np.column_stack([equation.variance, equation.slope]) * (payoffs.time - before)[:, None]
+    noise[before == 0] = np.inf, 0
+    return noise
 
 
 @vector_kernel
@@ -29,13 +41,13 @@ def _add_up(
                 out[j] += weight * exp(constant + loading * states[j])
 
 
-@kernel
+@vector_kernel
 def layers_of(payoffs: Payoffs) -> int:
     """A strip carries two values: the whole's, which decides, and then its own."""
     return 2 if len(payoffs.received.stop) else 1
 
 
-@kernel
+@vector_kernel
 def payoff_at(payoffs: Payoffs, layout: Layout, stop: int, states: Floats, out: Floats) -> None:
     """Fill in the first columns of `out`, a row for each layer."""
     constant, loading = payoffs.constant[stop], payoffs.loadings[stop, 0]
@@ -48,12 +60,15 @@ def payoff_at(payoffs: Payoffs, layout: Layout, stop: int, states: Floats, out: 
 
 
 @kernel
-def decide(payoffs: Payoffs, layout: Layout, stop: int, states: Floats, values: Floats) -> None:
+def decide(
+    payoffs: Payoffs, layout: Layout, stop: int, noise: Floats, states: Floats, values: Floats
+) -> None:
     """Apply a stop to the values at its nodes.
 
     A plain choice at each node would leave an error that swings with where the boundary falls
     between two. So those two take a share of the exercise: the weights with which the trapezoid
     rule, with Gregory's correction, integrates from the boundary on. That suits a jump as well.
+    It takes enough `noise` to spread those weights before the next choice meets them.
     """
     count, rule = len(states), payoffs.rule[stop]
     gains, shares = np.empty((len(values), count)), np.zeros(count)
@@ -65,7 +80,8 @@ def decide(payoffs: Payoffs, layout: Layout, stop: int, states: Floats, values: 
     for j in range(count):
         taken = rule == PAID or side * gains[0, j] > 0
         shares[j] += taken
-        if j and taken != was_taken:
+        variance = noise[stop, 0] + noise[stop, 1] * states[j]
+        if j and taken != was_taken and 3 * variance > (states[j] - states[j - 1]) ** 2:
             part, turn = gains[0, j - 1] / (gains[0, j - 1] - gains[0, j]), 1.0 if taken else -1.0
             shares[j - 1] += turn * ((1 - part) ** 2 / 2 - 1 / 12)
             shares[j] += turn * (1 / 12 - part**2 / 2)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from app.core.arrays import Bools, Floats, Ints, is_first, max_by
-from app.core.kernels import kernel
-from app.core.methods.grids.nodes import decide, layers_of
+from app.core.kernels import kernel, vector_kernel
+from app.core.methods.grids.nodes import decide, layers_of, noise_before
 from app.core.methods.payoffs import Layout, Payoffs, layout_of
 from app.core.methods.time_grids import Spans
 from app.core.models.states import State
@@ -21,6 +21,8 @@ from app.core.models.states.base import Diffusion
 _REACH = 6.0
 # With this many degrees of freedom, CIR's rate stays well away from zero.
 _FAR_FROM_ZERO = 50.0
+# In place of zero, from which values would fade through subnormal numbers, which are slow.
+_TINY = 1e-200
 _STAGE = 1 - math.sqrt(0.5)
 
 
@@ -38,6 +40,7 @@ class _Grid(NamedTuple):
     """At each step's end."""
     reached: Ints
     """How many steps lead to each stop."""
+    noise: Floats
 
 
 def _grid(payoffs: Payoffs, state: State, spans: Spans, steps: Spans, size: int) -> _Grid:
@@ -75,16 +78,36 @@ def _grid(payoffs: Payoffs, state: State, spans: Spans, steps: Spans, size: int)
     centre = state.forward_moments(steps.end)[0][:, 0] * ~floored[steps.owner]
     reached = steps.passed(payoffs.owner, payoffs.time)
     years = steps.end - steps.start
-    return _Grid(nodes, state.today[0] * ~floored, floored, steps.offsets, years, centre, reached)
+    return _Grid(
+        nodes,
+        state.today[0] * ~floored,
+        floored,
+        steps.offsets,
+        years,
+        centre,
+        reached,
+        noise_before(payoffs, state),
+    )
 
 
 def price(
-    payoffs: Payoffs, state: State, active: Bools, doublings: int = 0, *, steps: int
+    payoffs: Payoffs,
+    state: State,
+    active: Bools,
+    doublings: int = 0,
+    *,
+    steps: int,
+    each_span: int = 0,
 ) -> Floats:
-    """Early spans get more of the steps, since the state has spread less by then."""
+    """Early spans get more of the steps, since the state has spread less by then.
+
+    Dates that are themselves being doubled take `each_span` steps between them instead.
+    """
     spans = Spans.between(len(active), payoffs.owner, payoffs.time, state.changes)
     share = (np.sqrt(spans.end) - np.sqrt(spans.start)) / np.sqrt(spans.horizon)
-    fine = spans.cut(np.ceil(steps * share - 1e-9) * 2**doublings)
+    fine = spans.cut(
+        each_span + 0 * share if each_span else np.ceil(steps * share - 1e-9) * 2**doublings
+    )
     grid = _grid(payoffs, state, spans, fine, (2 * steps << doublings) + 1)
     discounted = bool(payoffs.loadings[:, -1].any())
     scaled = payoffs._replace(
@@ -95,7 +118,7 @@ def price(
     return _solve(scaled, layout, grid, equation, state.today[0], discounted, active)
 
 
-@kernel
+@vector_kernel
 def _operator(
     grid: _Grid, trade: int, step: int, equation: Diffusion, discounted: bool, bands: Floats
 ) -> float:
@@ -128,7 +151,7 @@ def _operator(
     return third
 
 
-@kernel
+@vector_kernel
 def _step_back(bands: Floats, third: float, years: float, values: Floats, work: Floats) -> None:
     """Both stages solve (1 - h A) x = b, by one elimination."""
     size, h = values.shape[1], _STAGE * years
@@ -183,7 +206,7 @@ def _solve(
     size, prices = grid.nodes.shape[1], np.zeros(len(active))
     bands, work = np.empty((3, size)), np.empty((4, size))
     for trade in range(len(active)):
-        values, stop = np.zeros((layers_of(payoffs), size)), layout.stops[trade + 1] - 1
+        values, stop = np.full((layers_of(payoffs), size), _TINY), layout.stops[trade + 1] - 1
         first = grid.offsets[trade]
         for reached in range(grid.offsets[trade + 1] - first if active[trade] else -1, -1, -1):
             if not reached:
@@ -196,7 +219,7 @@ def _solve(
                         if reached
                         else today
                     )
-                decide(payoffs, layout, stop, states, values)
+                decide(payoffs, layout, stop, grid.noise, states, values)
                 stop -= 1
             if reached:
                 third = _operator(grid, trade, first + reached - 1, equation, discounted, bands)

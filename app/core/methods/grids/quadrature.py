@@ -72,7 +72,7 @@ def price(payoffs: Payoffs, state: State, active: Bools) -> Floats:
     return _roll_back(payoffs, layout_of(payoffs, count), steps, low, active)
 
 
-@kernel
+@vector_kernel
 def _chebyshev(series: Floats, x: float) -> float:
     later = last = 0.0
     for n in range(_ORDER - 1, 0, -1):
@@ -101,7 +101,7 @@ def _sampled(value: _Value, pieces: int, noise: float) -> tuple[Floats, Floats]:
     return nodes, weighted
 
 
-@kernel
+@vector_kernel
 def _place(rising: Floats, count: int, x: float) -> int:
     """How many of the first `count` are below x."""
     low, high = 0, count
@@ -119,7 +119,7 @@ def _normal_mean(nodes: Floats, weighted: Floats, mean: float, noise: float) -> 
     return total / (noise * math.sqrt(2 * math.pi))
 
 
-@kernel
+@vector_kernel
 def _continuation(
     value: _Value,
     pieces: int,
@@ -147,7 +147,7 @@ def _continuation(
     return later * math.exp(-tilt * (u + tilt / 2))
 
 
-@kernel
+@vector_kernel
 def _fitted(samples: Floats, series: Floats) -> float:
     """Fill in each row's series. Returns the size of the last terms: the misfit, roughly."""
     misfit = 0.0
@@ -161,7 +161,7 @@ def _fitted(samples: Floats, series: Floats) -> float:
     return misfit
 
 
-@kernel
+@vector_kernel
 def _cut(
     value: _Value,
     pieces: int,

@@ -93,17 +93,26 @@ def mirrors(book: Book) -> Floats:
 
 
 @vector_kernel
-def _exponent(constant: float, loadings: Floats, state: Floats, out: Floats) -> None:
+def _evaluate(
+    constant: float, loadings: Floats, state: Floats, since: Floats, linear: bool, out: Floats
+) -> None:
+    """One term on every path. `since` is a further exponent, or empty."""
+    first, second, moves = loadings[0], loadings[1], len(since) > 0
+    for loading in loadings:
+        moves = moves or loading != 0
+    if not moves:
+        level = constant if linear else exp(constant)
+        for p in range(len(out)):
+            out[p] = level
+        return
+    one, other = state[0], state[1]
     for p in range(len(out)):
-        out[p] = constant
-    for i in range(len(loadings)):
+        out[p] = constant + first * one[p] + second * other[p]
+    for i in range(2, len(loadings)):
         add_scaled(out, loadings[i], state[i])
-
-
-@vector_kernel
-def _exponentiate(values: Floats) -> None:
-    for p in range(len(values)):
-        values[p] = exp(values[p])
+    add_scaled(out, 1.0 * (len(since) > 0), since)
+    for p in range(0 if linear else len(out)):
+        out[p] = exp(out[p])
 
 
 @vector_kernel
@@ -116,7 +125,7 @@ def _match_mean(values: Floats, multiplier: Floats) -> None:
         values[p] *= len(values) / total
 
 
-@kernel
+@vector_kernel
 def _alike(terms: Terms, one: int, other: int) -> bool:
     same = terms.constant[one] == terms.constant[other] and terms.time[one] == terms.time[other]
     for i in range(terms.loadings.shape[1]):
@@ -124,33 +133,28 @@ def _alike(terms: Terms, one: int, other: int) -> bool:
     return bool(same)
 
 
-@kernel
+@vector_kernel
 def observe(book: Book, trade: int, stop: int, matched: bool, room: Room) -> None:
     """Fill in `room.values`."""
     payoffs, multiplier = book.payoffs, room.values[0]
-    _exponent(
-        payoffs.constant[stop], payoffs.loadings[stop], room.states[book.slot[stop]], multiplier
+    state, never = room.states[book.slot[stop]], multiplier[:0]
+    _evaluate(
+        payoffs.constant[stop], payoffs.loadings[stop], state, never, len(never) > 0, multiplier
     )
-    _exponentiate(multiplier)
     for layer in range(2 if len(payoffs.received.stop) else 1):
         terms, slots = (payoffs.received, book.received) if layer else (payoffs.terms, book.terms)
         out = room.values[1 + layer]
-        out[:] = 0.0
+        for p in range(len(out)):
+            out[p] = 0.0
         for term in range(slots.offsets[stop], slots.offsets[stop + 1]):
             place = term - slots.offsets[book.stops[trade]]
             kept = place < SHARED_TERMS and not layer and payoffs.martingale[stop]
             values = room.shared[place if kept else -1]
             if not (kept and room.holder[place] >= 0 and _alike(terms, term, room.holder[place])):
-                _exponent(
-                    terms.constant[term],
-                    terms.loadings[term],
-                    room.states[slots.time[term]],
-                    values,
-                )
-                if slots.since[term] >= 0:
-                    add_scaled(values, 1.0, room.states[slots.since[term], book.paths.factors])
-                if not payoffs.linear[stop]:
-                    _exponentiate(values)
+                state, slot = room.states[slots.time[term]], slots.since[term]
+                since = room.states[slot, book.paths.factors] if slot >= 0 else never
+                constant, loadings = terms.constant[term], terms.loadings[term]
+                _evaluate(constant, loadings, state, since, payoffs.linear[stop], values)
                 if matched and payoffs.martingale[stop]:
                     _match_mean(values, multiplier)
                 if kept:
@@ -202,11 +206,14 @@ def simulate(
                     )
                 walk(book.paths, trade, normals, random_bits(sampler.key, chunk), room.states)
                 room.holder[:] = -1
-            total[:], alive[:] = 0.0, 1.0
+            for p in range(size):
+                total[p], alive[p] = 0.0, 1.0
             for stop in range(book.stops[trade], book.stops[trade + 1]):
-                observe(book, trade, stop, sampler.sampling == EMPIRICAL_MARTINGALE, room)
                 kind, values = payoffs.rule[stop], room.values
-                if kind in (PAID, OPTIONAL):
+                plain = kind in (PAID, OPTIONAL)
+                # A rule for exercise holds only for payoffs like those to which it was fitted.
+                observe(book, trade, stop, plain and sampler.sampling == EMPIRICAL_MARTINGALE, room)
+                if plain:
                     _collect(total, payoffs.sign[stop], 0.0 if kind == OPTIONAL else -1e300, values)
                     continue
                 state = room.states[book.slot[stop]]

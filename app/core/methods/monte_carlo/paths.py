@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.core.arrays import Floats, Ints, offsets_of
-from app.core.kernels import kernel, vector_kernel
+from app.core.kernels import vector_kernel
 from app.core.methods.sampling.draws import random_bits, uniform
 from app.core.methods.time_grids import Spans
 from app.core.models.states import State
@@ -28,24 +28,16 @@ class Paths(NamedTuple):
     """Where each trade's draws begin, in a list of all the trades'."""
 
 
-def paths_of(
-    state: State, spans: Spans, euler_steps: int | None, *, cash: bool, assets: bool
-) -> Paths:
-    years = spans.end - spans.start
-    if euler_steps:
-        steps = spans.cut(euler_steps * years / spans.horizon)
-        moves = state.euler(steps.start, steps.end, assets=assets)
-    else:
-        steps = spans.cut(cash * years / state.longest_step)
-        moves = state.transitions(steps.start, steps.end, cash=cash, assets=assets)
-    today = np.append(state.today, np.zeros(3 if assets else 1))
+def paths_of(state: State, spans: Spans, moves: Transitions, steps: Spans) -> Paths:
+    """`moves` are over `steps`, into which the `spans` between the dates are cut."""
+    today = np.append(state.today, np.zeros(moves.mean.shape[1] - len(state.today)))
     offsets = offsets_of(steps.owner, spans.count)
     dimensions = np.append(0, np.cumsum(moves.draws))[offsets]
     slot = spans.passed(steps.owner, steps.start) + 1
     return Paths(len(state.today), today, offsets, moves, slot, dimensions)
 
 
-@kernel
+@vector_kernel
 def _gamma(shape: float, z: float, key: int) -> float:
     """By Marsaglia and Tsang (2000), whose first try is the normal z."""
     boost = 1.0
@@ -64,7 +56,7 @@ def _gamma(shape: float, z: float, key: int) -> float:
     return boost * d
 
 
-@kernel
+@vector_kernel
 def _square_root_step(
     moves: Transitions, step: int, z: Floats, key: int, old: Floats, new: Floats
 ) -> None:
@@ -118,7 +110,7 @@ def _linear_step(
         add_scaled(out, moves.root[step, i, j], z[j])
 
 
-@kernel
+@vector_kernel
 def walk(paths: Paths, trade: int, normals: Floats, key: int, states: Floats) -> None:
     """Fill in the slots after today's, by slot, component and path. `key` is the chunk's."""
     moves, size, used, last = paths.moves, len(paths.today), 0, 0

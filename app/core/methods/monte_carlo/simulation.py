@@ -48,7 +48,14 @@ class ShortRateSimulation:
         compounds = bool((payoffs.terms.since >= 0).any())
         cash = assets or futures or compounds or isinstance(claims[0], Payments)
         spans = _spans(payoffs, count, state.changes if method.steps else np.empty(0))
-        paths = paths_of(state, spans, method.steps, cash=cash, assets=assets)
+        years = spans.end - spans.start
+        if method.steps:
+            steps = spans.cut(method.steps * years / spans.horizon)
+            moves = state.euler(steps.start, steps.end, assets=assets)
+        else:
+            steps = spans.cut(cash * years / state.longest_step)
+            moves = state.transitions(steps.start, steps.end, cash=cash, assets=assets)
+        paths = paths_of(state, spans, moves, steps)
         refuse(
             np.diff(paths.dimensions) > MOST_DRAWS,
             "unsupported",

@@ -63,7 +63,7 @@ def uniform(key: int, counter: int) -> float:
     return float(one_to_two - (1 - 2.0**-53))
 
 
-@kernel
+@vector_kernel
 def _scrambled(
     key: int, cells: NDArray[np.int16], uniforms: Floats, table: NDArray[np.int16]
 ) -> None:
@@ -84,7 +84,7 @@ def _scrambled(
         uniforms[p] = (table[np.uint16(cells[p] >> shift)] + uniforms[p]) * (1 / size)
 
 
-@vector_kernel
+@kernel
 def draw(sampler: Sampler, chunk: int, normals: Floats) -> None:
     """Fill in a row for each dimension. A row does not depend on how many there are."""
     size, sampling = normals.shape[1], sampler.sampling
@@ -127,7 +127,7 @@ def mirror_of(direction: Floats) -> None:
         direction[i] = (direction[i] * scale if i else first) / math.sqrt(2 * first)
 
 
-@vector_kernel
+@kernel
 def reflect(mirror: Floats, normals: Floats, turned: Floats) -> None:
     """The draws, with their best-spread axis turned to where a trade's payoff moves most."""
     along = np.zeros(normals.shape[1])

@@ -91,9 +91,9 @@ class State(ABC):
         loadings = -self.loadings(times, maturities)
         return -self.log_mean(times, np.arange(len(times)), loadings), loadings
 
-    def _still(self, steps: int, assets: bool) -> Transitions:
+    def _still(self, steps: int, assets: bool, draws_at_most: int = 0) -> Transitions:
         """Steps that change nothing, to be filled in."""
         size = len(self.today) + (3 if assets else 1)
         matrix = np.tile(np.eye(size), (steps, 1, 1))
-        draws, law = np.zeros(steps, np.int64), np.zeros((steps, 0))
-        return Transitions(matrix, np.zeros((steps, size)), 0 * matrix, draws, law)
+        root, draws = np.zeros((steps, size, max(size, draws_at_most))), np.zeros(steps, np.int64)
+        return Transitions(matrix, np.zeros((steps, size)), root, draws, np.zeros((steps, 0)))

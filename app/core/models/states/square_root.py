@@ -66,7 +66,7 @@ class RootState(State):
         return self._model.pull * integral, self._riccati(loadings, growth, years)
 
     def _begun(self, start: Floats, end: Floats, assets: bool) -> Transitions:
-        steps, root_years = self._still(len(start), assets), np.sqrt(end - start)
+        steps, root_years = self._still(len(start), assets, 3), np.sqrt(end - start)
         level = self._model.forward(end)
         steps.root[:, 0, 0] = self._model.volatility * root_years * np.sqrt(level)
         steps.mean[:, 1] = self.log_discount(start) - self.log_discount(end)
