@@ -22,6 +22,7 @@ class Workload:
     peer_name: str
     tolerance: float  # The most by which any one value may differ.
     target: float  # The peer's time over the service's should be at least this.
+    converged: Sequence[float] | None = None  # Stands in for a peer that is itself approximate.
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,14 @@ def alternated(first: Side, second: Side, rounds: int) -> tuple[float, float]:
 
 def _checked_difference(workload: Workload) -> float:
     ours, theirs = workload.service(), workload.peer()
+    if workload.converged is not None:
+        ours_off, theirs_off = (np.abs(np.subtract(x, workload.converged)) for x in (ours, theirs))
+        if not ours_off.max() <= theirs_off.max():
+            raise DisagreementError(
+                f"{workload.title}: the service is up to {ours_off.max():.2g} from the converged "
+                f"values, and {workload.peer_name} only {theirs_off.max():.2g}."
+            )
+        theirs = workload.converged
     differences = np.abs([a - b for a, b in zip(ours, theirs, strict=True)])
     agree = differences <= workload.tolerance  # False for NaN.
     worst = int(np.argmax(differences))

@@ -10,7 +10,14 @@ from tests.support.pages import ROOT, check_page, differences, exchanges
 from tests.support.process import running_service
 
 # They share one service, so no page may rely on what another has stored.
-PAGES = ["README.md", "docs/curves.md", "docs/errors.md", "docs/instruments.md", "docs/models.md"]
+PAGES = [
+    "README.md",
+    "docs/curves.md",
+    "docs/errors.md",
+    "docs/instruments.md",
+    "docs/methods.md",
+    "docs/models.md",
+]
 
 
 @pytest.fixture(scope="module")

@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 from benchmarks.measuring import Workload
 from benchmarks.service import Service
-from benchmarks.workloads import swaps, swaptions
+from benchmarks.workloads import bermudans, swaps, swaptions
 
 WORKLOADS: dict[str, Callable[[Service], Workload]] = {
     "swaps": swaps.build,
     "swaptions": swaptions.build,
+    "bermudans": bermudans.build,
 }

@@ -53,5 +53,5 @@ def build(service: Service) -> Workload:
         peer=lambda: [quantlib_value(trade) for trade in trades],
         peer_name=QUANTLIB,
         tolerance=1e-12 * NOTIONAL,  # Both sides are exact but for rounding.
-        target=5,
+        target=8,
     )

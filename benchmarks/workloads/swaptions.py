@@ -19,6 +19,8 @@ SPOT_LAG = 2
 MEAN_REVERSION, VOLATILITY = 0.03, 0.009
 MODEL = {"type": "hull_white", "mean_reversion": MEAN_REVERSION, "volatility": VOLATILITY}
 CURVE = rising_curve(0.022, 0.032)
+_TARGET, _YEAR, _HALF_YEAR = ql.TARGET(), ql.Period(ql.Annual), ql.Period(ql.Semiannual)
+_BOND_BASIS, _ACTUAL_360 = ql.Thirty360(ql.Thirty360.BondBasis), ql.Actual360()
 
 
 def expiries_and_tenors() -> Iterator[tuple[ql.Date, int, Json]]:
@@ -38,30 +40,31 @@ def book() -> list[Json]:
     ]
 
 
+def quantlib_swap(trade: Json, index: ql.IborIndex) -> ql.VanillaSwap:
+    start = _TARGET.advance(ql.DateParser.parseISO(trade["expiry"]), SPOT_LAG, ql.Days)
+    maturity = start + ql.Period(trade["tenor"])
+    return ql.VanillaSwap(
+        SIDES[trade["side"]],
+        trade["notional"],
+        schedule(start, maturity, _YEAR, _TARGET),
+        trade["fixed_rate"],
+        _BOND_BASIS,
+        schedule(start, maturity, _HALF_YEAR, _TARGET),
+        index,
+        0.0,  # Spread.
+        _ACTUAL_360,
+    )
+
+
 def build(service: Service) -> Workload:
     stored, handle = service.store_curve(CURVE), quantlib_curve(CURVE)
     index = ql.Euribor6M(handle)
     engine = ql.JamshidianSwaptionEngine(ql.HullWhite(handle, MEAN_REVERSION, VOLATILITY))
-    calendar, year, half_year = index.fixingCalendar(), ql.Period(ql.Annual), index.tenor()
-    fixed_day_count, float_day_count = ql.Thirty360(ql.Thirty360.BondBasis), index.dayCounter()
     trades = book()
 
     def quantlib_value(trade: Json) -> float:
         expiry = ql.DateParser.parseISO(trade["expiry"])
-        start = calendar.advance(expiry, SPOT_LAG, ql.Days)
-        maturity = start + ql.Period(trade["tenor"])
-        swap = ql.VanillaSwap(
-            SIDES[trade["side"]],
-            trade["notional"],
-            schedule(start, maturity, year, calendar),
-            trade["fixed_rate"],
-            fixed_day_count,
-            schedule(start, maturity, half_year, calendar),
-            index,
-            0.0,  # Spread.
-            float_day_count,
-        )
-        swaption = ql.Swaption(swap, ql.EuropeanExercise(expiry))
+        swaption = ql.Swaption(quantlib_swap(trade, index), ql.EuropeanExercise(expiry))
         swaption.setPricingEngine(engine)
         return float(swaption.NPV())
 
@@ -73,5 +76,5 @@ def build(service: Service) -> Workload:
         peer_name=QUANTLIB,
         # QuantLib finds the critical rate to 1e-8, and a value moves by up to 15 times that.
         tolerance=2e-7 * NOTIONAL,
-        target=5,
+        target=10,
     )

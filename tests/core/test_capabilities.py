@@ -47,11 +47,16 @@ def test_every_type_of_instrument_and_model_is_in_the_table(table):
 def test_what_is_listed_prices_and_what_is_not_names_what_would(api, table, model, method):
     name, fields = (model.type, {"model": as_sent(model)}) if model else ("none", {})
     book, models = [as_sent(trade) for _, trade in TRADES], {each.type for each in MODELS}
-    results = api.price(book, CURVE, method={"type": method}, **fields)["results"]
+    brief = {"pde": {"steps": 8}, "lattice": {"steps": 8}, "monte_carlo": {"paths": 128}}
+    results = api.price(book, CURVE, method={"type": method, **brief.get(method, {})}, **fields)
+    results = results["results"]
     for (entry, by_model), result in zip(table.items(), results, strict=True):
         methods = by_model.get(name, [])
         if usable := [each for each in methods if method in ("auto", each)]:
             assert result.get("method") == usable[0], (entry, result)
+            continue
+        if "none" in by_model:
+            assert result.get("method") == "closed_form", (entry, result)
             continue
         needs_model = not (model or methods)
         assert result["error"]["code"] == ("missing_model" if needs_model else "unsupported"), entry
@@ -60,8 +65,9 @@ def test_what_is_listed_prices_and_what_is_not_names_what_would(api, table, mode
             for other, its_methods in by_model.items()
             if other != "none" and (needs_model or method in ("auto", *its_methods))
         }
+        remedies = remedies or (set() if methods else set(by_model))
         words = set(re.findall(r"\w+", result["error"]["detail"]))
-        assert words & (models - {name}) == remedies, (entry, result)
+        assert words & (models - {name}) == remedies - {name}, (entry, result)
         assert words >= set(methods), (entry, result)
         assert remedies or methods, entry
 

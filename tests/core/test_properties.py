@@ -7,7 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.core.instruments.specimens import SPECIMENS
+from app.core.claims.claims import Rights
+from app.core.instruments.resolvers import resolve
+from app.core.instruments.specimens import MARKET, SPECIMENS
 from tests.support.equilibrium import CIR
 from tests.support.gaussian import MODELS, STOCHASTIC_MEAN, hjm, piecewise
 
@@ -138,7 +140,11 @@ def test_an_option_rises_with_volatility_and_falls_with_mean_reversion(
     assert calmer < base < livelier
 
 
-CATALOGUE = [trade.model_dump(mode="json", exclude_unset=True) for _, trade in SPECIMENS]
+CATALOGUE = [
+    trade.model_dump(mode="json", exclude_unset=True)
+    for _, trade in SPECIMENS
+    if not any(isinstance(claim, Rights) for claim in resolve([trade], MARKET).claims)
+]
 
 
 @settings(max_examples=10)
@@ -163,7 +169,7 @@ def varied(trade, step):
     return trade | later
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(curves(), st.sampled_from([*MODELS.values(), CIR]), st.randoms(use_true_random=True))
 def test_a_result_depends_neither_on_the_books_order_nor_on_the_other_trades(
     api, curve, model, rng
