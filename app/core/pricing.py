@@ -19,6 +19,7 @@ from app.core.doubts import doubts
 from app.core.faults import refuse_not_finite
 from app.core.instruments.resolvers import resolve
 from app.core.methods.choice import choose
+from app.core.methods.implied import add_implied_volatilities
 from app.core.methods.sampling.estimates import Runner, in_turn
 from app.core.methods.tasks import Pricer, Task
 from app.core.models.building import Engine
@@ -51,6 +52,13 @@ class Pricing:
     method: Method = AUTO
     effort: Effort = field(default_factory=Effort)
     list_flows: bool = False
+    model_type: str = "given"
+    """For messages."""
+    implied_shift: float | None = None
+    """If given, results carry their implied volatilities, the log-normal one with this shift."""
+
+    def pricer(self, task: Task) -> Pricer:
+        return choose(task.position, self.model, self.method, self.model_type)
 
     def task(self, trades: Sequence[Trade]) -> Task:
         position, notionals = resolve(trades, self.market), floats(t.notional for t in trades)
@@ -85,6 +93,8 @@ def _priced(pricing: Pricing, trades: Sequence[Trade], task: Task, pricer: Price
     values = task.notionals * task.position.value.of(prices.values) + 0.0  # Not -0.0.
     refuse_not_finite(values * 1e6 + (0.0 if prices.errors is None else prices.errors))
     results = results_of(task, pricer.type, prices, values)
+    if pricing.implied_shift is not None:
+        add_implied_volatilities(results, task, prices, pricing.implied_shift)
     if pricing.list_flows:
         add_cash_flows(results, task, prices, pricing.market)
     return _Done(results, doubts(trades, task.position) | prices.doubts)
@@ -100,7 +110,7 @@ def _begun(pricing: Pricing, trades: Sequence[Trade]) -> _Done | _Waiting:
     )
     if 0 < len(apart) < len(rows):
         return _Waiting(None, [sorted(apart), [row for row in rows if row not in apart]])
-    pricer = choose(task.position, pricing.model, pricing.method)
+    pricer = pricing.pricer(task)
     if pricer.work is None:
         return _priced(pricing, trades, task, pricer)
     size = int(np.clip(len(rows) * _MOST_FLOWS / (task.size(2_000)[1] + 1), 1, _MOST_TRADES))
@@ -113,7 +123,7 @@ def _outcomes(
 ) -> Iterator[tuple[list[int], _Done | Fault]]:
     def finished(batch: Sequence[Trade]) -> _Done:
         task = pricing.task(batch)
-        return _priced(pricing, batch, task, choose(task.position, pricing.model, pricing.method))
+        return _priced(pricing, batch, task, pricing.pricer(task))
 
     unplanned: list[Sequence[int]] = [range(len(trades))]
     waiting: list[list[int]] = []

@@ -159,7 +159,7 @@ def _grid(entries: list[Entry]) -> VolatilityGrid | None:
     if not values or len(values) < len(expiries) * len(tenors):
         return None
     rows = [[values[expiry, tenor] for tenor in tenors] for expiry in expiries]
-    return {"expiries": expiries, "tenors": tenors, "values": rows}
+    return {"type": "swaption_matrix", "expiries": expiries, "tenors": tenors, "values": rows}
 
 
 def _quote(terms: Terms, value: float, options: VolatilityFileOptions) -> dict[str, Any]:

@@ -25,6 +25,7 @@ FaultCode = Literal[
     "missing_model",
     "unsupported",
     "not_computable",
+    "no_solution",
 ]
 FlowKind = Literal["fixed", "floating", "coupon", "principal", "caplet", "floorlet"]
 
@@ -88,6 +89,8 @@ class Measures(Answer, total=False):
     """Accrued interest per 100 of face."""
     annuity: float
     """Present value of the fixed leg at a rate of 1, in currency units, signed as the notional."""
+    cash_annuity: float
+    """The annuity at the par yield, of a swaption that is settled in cash, in currency units."""
     par_rate: float
     """Fixed rate at which the swap is worth zero, spread included, as a decimal."""
     forward_rate: float
@@ -100,6 +103,10 @@ class Measures(Answer, total=False):
     """A rate's or a yield's mean under the cash account, as a decimal."""
     convexity_adjustment: float
     """The futures rate less the forward rate, as a decimal."""
+    implied_normal_volatility: float
+    """On request, the one volatility at which `bachelier` gives the value, as a decimal."""
+    implied_lognormal_volatility: float
+    """On request, the same for `black` with `implied_shift`, where there is one, as a decimal."""
     standard_error: float
     """Of the first figure here that is simulated, in that figure's unit."""
 

@@ -132,6 +132,8 @@ class CurveFile(Warned):
 class VolatilityGrid(Answer):
     """At-the-money swaption volatilities by expiry and tenor."""
 
+    type: Literal["swaption_matrix"]
+    """With this tag it is the `volatility` of a `black` or a `bachelier` model."""
     expiries: list[str | float]
     """The options' expiries, earliest first, as lengths or in years."""
     tenors: list[str | float]

@@ -1,52 +1,22 @@
 """The models and their parameters."""
 
-from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 from typing_extensions import TypeAliasType
 
-from app.schemas.base import AnyCase, Terms, refusal
+from app.schemas.base import Terms, refusal
+from app.schemas.piecewise import Piecewise as Piecewise
+from app.schemas.piecewise import PiecewiseVolatility as PiecewiseVolatility
+from app.schemas.quoted_models import QuotedModel
 from app.schemas.stored import Nameable, Stored
-from app.schemas.times import MAX_YEARS
 from app.schemas.units import Correlation, NormalVolatility, Rate, RootVolatility
 
 MAX_FACTORS = 5
-MAX_PIECES = 200
 MAX_TREE_STEPS = 250
 
 Speed = Annotated[float, Field(ge=-1, le=100)]
-
-
-class Piecewise(Terms):
-    """A parameter that is constant between given times."""
-
-    type: Annotated[Literal["piecewise"], AnyCase()]
-    times: Annotated[
-        list[Annotated[float, Field(gt=0, le=MAX_YEARS)]], Field(max_length=MAX_PIECES)
-    ]
-    """Years on the model clock at which the value changes, rising."""
-    values: list[float]
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if any(later <= earlier for earlier, later in pairwise(self.times)):
-            raise refusal(f"`times` must rise, but they are {self.times}.", "times")
-        if len(self.values) != len(self.times) + 1:
-            raise refusal(
-                f"{len(self.times)} `times` need {len(self.times) + 1} `values`, "
-                f"not {len(self.values)}: the last holds after the last time.",
-                "values",
-            )
-        return self
-
-
-class PiecewiseVolatility(Piecewise):
-    """A volatility that is constant between given times."""
-
-    values: list[NormalVolatility]
-    """One more than `times`: the first holds from today, and the last for ever."""
 
 
 class PiecewiseSpeed(Piecewise):
@@ -205,5 +175,5 @@ class BinomialTree(Nameable):
 
 EquilibriumModel = Vasicek | Cir | StochasticMean
 GaussianModel = HoLee | HullWhite | GaussianHjm | Vasicek | StochasticMean
-ModelDefinition = GaussianModel | Cir | BinomialTree
+ModelDefinition = GaussianModel | Cir | BinomialTree | QuotedModel
 Model = TypeAliasType("Model", Annotated[ModelDefinition | Stored, Field(discriminator="type")])

@@ -45,6 +45,10 @@ class PriceRequest(MarketRequest):
     """The trades."""
     cash_flows: bool = False
     """Whether each result lists its resolved cash flows."""
+    implied_volatilities: bool = False
+    """Whether the measures of European options on rates and bonds hold implied volatilities."""
+    implied_shift: Rate = 0.0
+    """Added to a rate's forward and strike for its implied log-normal volatility, as a decimal."""
 
 
 class DescriptionRequest(Terms):

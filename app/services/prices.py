@@ -15,7 +15,15 @@ def priced(
     model = models.known(request.model) if request.model else None
     resolved = resolve_market(curves, request, model.definition if model else None)
     engine = model.engine if model else None
-    pricing = Pricing(resolved.market, engine, request.method, effort, request.cash_flows)
+    pricing = Pricing(
+        resolved.market,
+        engine,
+        request.method,
+        effort,
+        request.cash_flows,
+        model_type=model.definition.type if model else "given",
+        implied_shift=request.implied_shift if request.implied_volatilities else None,
+    )
     book = price_book(request.instruments, pricing)
     return {
         "results": book.results,

@@ -56,7 +56,8 @@ def warm_up(curves: Curves, models: Models) -> None:
     priced(curves, models, _parsed(PriceRequest, model=model, instruments=book))
 
     for specimen in MODELS:
-        pricing = Pricing(MARKET, build_model(specimen), ClosedForm(type="closed_form"))
+        exact = ClosedForm(type="closed_form")
+        pricing = Pricing(MARKET, build_model(specimen), exact, implied_shift=0.0)
         price_book([trade for _, trade in SPECIMENS], pricing)
     bermudan = [trade for variant, trade in SPECIMENS if variant == "Bermudan"]
     for method in _NUMERICAL:

@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 from benchmarks.measuring import Workload
 from benchmarks.service import Service
-from benchmarks.workloads import bermudans, swaps, swaptions
+from benchmarks.workloads import bermudans, swaps, swaptions, volatility_matrix
 
 WORKLOADS: dict[str, Callable[[Service], Workload]] = {
     "swaps": swaps.build,
     "swaptions": swaptions.build,
     "bermudans": bermudans.build,
+    "volatility-matrix": volatility_matrix.build,
 }

@@ -142,8 +142,9 @@ def test_an_option_rises_with_volatility_and_falls_with_mean_reversion(
 
 CATALOGUE = [
     trade.model_dump(mode="json", exclude_unset=True)
-    for _, trade in SPECIMENS
-    if not any(isinstance(claim, Rights) for claim in resolve([trade], MARKET).claims)
+    for variant, trade in SPECIMENS
+    if variant != "settled in cash"
+    and not any(isinstance(claim, Rights) for claim in resolve([trade], MARKET).claims)
 ]
 
 

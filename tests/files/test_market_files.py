@@ -5,6 +5,7 @@ import pytest
 from tests.support.files import EXAMPLES, read, refused, warnings, workbook
 
 GRID = {
+    "type": "swaption_matrix",
     "expiries": ["6M", "2Y"],
     "tenors": ["2Y", "10Y"],
     "values": [[0.009, 0.0085], [0.008, 0.007]],

@@ -63,6 +63,9 @@ class Targets:
     def _batch(self, places: Ints, position: Position) -> _Batch:
         quotes = [self._quotes[at] for at in places]
         by_volatility, options = self.by_volatility[places], position.quoted
+        if position.quoted_only:
+            detail = "A short-rate model cannot price the `settlement` cash. Quote it as physical."
+            raise InvalidRequestError((f"/{places[0]}/instrument/settlement", detail))
         if not by_volatility.any():
             return _Batch(places, position, None)
         if options is None:

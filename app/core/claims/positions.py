@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.claims.claims import Claim
@@ -21,6 +24,33 @@ class FromPrice:
 
 
 @dataclass(frozen=True)
+class Underlying:
+    """What each option is on, which says where a surface is read and how its volatility acts."""
+
+    kind: Literal["period", "swap", "bond"]
+    expiry: Floats
+    """When the rate or the price is read."""
+    tenor: Floats
+    """The length in years of the period, of the swap, or of the bond after its delivery."""
+    paid: Floats | None
+    """The annuity is a multiple of the discount factor to then. None if it is a fixed leg's."""
+    fading: tuple[Floats, Floats] | None = None
+    """From when to when an overnight rate is fixed day by day, so that its volatility dies away."""
+    annuity_slope: Floats | None = None
+    """For an annuity at the par yield, the derivative of its logarithm to the forward."""
+
+    def years_by(self, time: float) -> Floats:
+        """For how long a volatility has acted by `time`, counted at its full strength."""
+        reached: Floats = np.clip(self.expiry, 0, time)
+        if self.fading is None:
+            return reached
+        start, end = self.fading
+        faded = (end - start) ** 3 - (end - np.clip(reached, start, end)) ** 3
+        years: Floats = np.minimum(reached, start) + faded / (3 * self.tenor**2)
+        return years
+
+
+@dataclass(frozen=True)
 class RateOptions:
     """A trade as the market quotes it: rows that pay annuity x (sign x (rate - strike))+."""
 
@@ -31,6 +61,13 @@ class RateOptions:
     sign: Floats
     years: Floats
     """For how long a quoted volatility acts."""
+    underlying: Underlying | None = None
+    """Needed under a quoted model, but not for one flat volatility."""
+
+    @property
+    def on(self) -> Underlying:
+        assert self.underlying is not None
+        return self.underlying
 
 
 @dataclass(frozen=True)
@@ -46,3 +83,15 @@ class Position:
     """Per unit of notional."""
     priced_by: Mapping[int, Sequence[int]] = field(default_factory=dict)
     """For a listed leg that is not worth its forecast, the claims that price it row by row."""
+    on_price: RateOptions | None = None
+    """A bond option as Black's formula takes it: the rate is the dirty forward price of one."""
+
+    @property
+    def options(self) -> RateOptions | None:
+        """What a quoted model prices."""
+        return self.quoted or self.on_price
+
+    @property
+    def quoted_only(self) -> bool:
+        """Whether the claims fall short of the trade, as for one settled at the par yield."""
+        return self.quoted is not None and self.quoted.on.annuity_slope is not None

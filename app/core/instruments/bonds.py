@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Floats, floats, sum_by
+from app.core.arrays import INSTANT, Floats, floats, max_by, sum_by
 from app.core.claims.claims import Baskets, Claim, FlowOptions, Payments
 from app.core.claims.market import Market
-from app.core.claims.positions import FromPrice, Position
+from app.core.claims.positions import FromPrice, Position, RateOptions, Underlying
 from app.core.curves.flows import Flows, Ratio
 from app.core.dates.timelines import Timeline
 from app.core.faults import refuse
@@ -123,14 +123,22 @@ def option(
     not_after(bond.timeline, expiry, bond.delivery, "`delivery`")
     expiry = np.minimum(expiry, bond.delivery)
     sign = signs(trade.right for trade in trades)
-    cost = -sign * bond.dirty(floats(trade.strike for trade in trades))
+    strike = bond.dirty(floats(trade.strike for trade in trades))
+    cost, delivered = -sign * strike, [market.flows(leg) for leg in bond.legs]
     claim: Claim
     if isinstance(first, BondOption) or getattr(first, "payment", None) == "delivery":
-        delivered = (market.flows(leg).times(sign) for leg in bond.legs)
-        claim = FlowOptions(expiry, [lump(market, bond.delivery, cost), *delivered])
+        payment = lump(market, bond.delivery, cost)
+        claim = FlowOptions(expiry, [payment, *(flows.times(sign) for flows in delivered)])
     else:
         fixing = bond.delivery if isinstance(first, BondFutureOption) else expiry
-        claim = replace(
-            bond.forward(market, fixing, lump(market, expiry, cost), sign), optional=True
-        )
-    return Position(bond.timeline, [claim], bond.legs)
+        payment = lump(market, expiry, cost)
+        claim = replace(bond.forward(market, fixing, payment, sign), optional=True)
+
+    count, principal = len(trades), delivered[-1]
+    forward = sum(flows.worth(count) for flows in delivered) / market.curve.discount(bond.delivery)
+    life = max_by(principal.owner, principal.pay, count) - bond.delivery
+    underlying = Underlying("bond", expiry, life, payment.pay)
+    on_price = RateOptions(
+        payment.owner, payment.discount, forward, strike, sign, expiry, underlying
+    )
+    return Position(bond.timeline, [claim], bond.legs, on_price=on_price)

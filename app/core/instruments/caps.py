@@ -7,7 +7,7 @@ import numpy as np
 from app.core.arrays import Floats, floats, is_first, rows
 from app.core.claims.claims import Caplets
 from app.core.claims.market import Market
-from app.core.claims.positions import Position, RateOptions
+from app.core.claims.positions import Position, RateOptions, Underlying
 from app.core.curves.flows import Flows
 from app.core.faults import refuse
 from app.core.instruments.columns import current_fixings
@@ -46,9 +46,10 @@ def as_quoted(leg: Leg, flows: Flows, strike: Floats, sign: Floats) -> RateOptio
     """A term rate's volatility runs to its fixing. An overnight rate's fades over its period."""
     assert flows.ratio is not None
     ratio, strike, sign = flows.ratio, strike[leg.owner], sign[leg.owner]
-    fading = np.maximum(ratio.fixing - ratio.top, 0) ** 3 / (3 * (leg.end - leg.start) ** 2)
-    years = np.clip(ratio.fixing, 0, ratio.top) + fading * (ratio.weight != 0)
+    fading = ratio.top, ratio.bottom
+    period = Underlying("period", ratio.fixing, leg.end - leg.start, leg.pay, fading)
     forward = strike + sign * np.divide(
         flows.forecast, leg.accrual, out=0 * strike, where=leg.accrual > 0
     )
-    return RateOptions(leg.owner, leg.accrual * flows.discount, forward, strike, sign, years)
+    annuity, years = leg.accrual * flows.discount, period.years_by(np.inf)
+    return RateOptions(leg.owner, annuity, forward, strike, sign, years, period)

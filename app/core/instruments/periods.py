@@ -11,6 +11,7 @@ from app.core.claims.market import Market
 from app.core.claims.positions import FromPrice, Position
 from app.core.curves.flows import Flows
 from app.core.faults import refuse
+from app.core.instruments.caps import as_quoted
 from app.core.instruments.columns import (
     against,
     current_fixings,
@@ -96,7 +97,8 @@ def fra_option(trades: Sequence[FraOption], market: Market) -> Position:
     flows = _read_by(market.flows(leg.plus(-strike).times(sign)), expiry)
     claim = Caplets(flows) if first.payment == "end" else basket_of(flows, optional=True)
     measures = {"forward_rate": market.rates(leg)}
-    return Position(conventions.timeline, [claim], [leg], measures, priced_by={0: [0]})
+    quoted = as_quoted(leg, flows, strike, sign)
+    return Position(conventions.timeline, [claim], [leg], measures, quoted, priced_by={0: [0]})
 
 
 def rate_future(trades: Sequence[RateFuture], market: Market) -> Position:
@@ -121,7 +123,8 @@ def rate_future_option(trades: Sequence[RateFutureOption], market: Market) -> Po
     leg = _running_period(trades, market, conventions)
     leg = replace(leg, pay=_expiries(trades, conventions, leg))
     strike = 1 - floats(trade.strike for trade in trades) / 100
-    flows = market.flows(leg.plus(-strike).times(-signs(trade.right for trade in trades)))
-    return Position(
-        conventions.timeline, [basket_of(flows, optional=True)], [leg], priced_by={0: [0]}
-    )
+    sign = -signs(trade.right for trade in trades)
+    flows = market.flows(leg.plus(-strike).times(sign))
+    claim = basket_of(flows, optional=True)
+    quoted = as_quoted(leg, _read_by(flows, leg.pay), strike, sign)
+    return Position(conventions.timeline, [claim], [leg], quoted=quoted, priced_by={0: [0]})

@@ -43,7 +43,11 @@ _TERMS: dict[str, tuple[dict[str, Any], dict[str, dict[str, Any]]]] = {
         },
     ),
     "swap": (_SWAP, _IN_ADVANCE),
-    "swaption": (_SWAP | {"expiry": 1}, _IN_ADVANCE | {"Bermudan": {"exercise": "bermudan"}}),
+    "swaption": (
+        _SWAP | {"expiry": 1},
+        _IN_ADVANCE
+        | {"Bermudan": {"exercise": "bermudan"}, "settled in cash": {"settlement": "cash"}},
+    ),
     "cap": (_STRIP | {"strike": 0.04}, _OVERNIGHT),
     "floor": (_STRIP | {"strike": 0.04}, _OVERNIGHT),
     "fra": (_PERIOD | {"side": "payer", "fixed_rate": 0.04}, {}),

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.core.arrays import Floats, floats
+from app.core.arrays import Floats, floats, max_by, running_sum, sum_by
 from app.core.claims.claims import FlowOptions, Payments, basket_of
 from app.core.claims.market import Market
-from app.core.claims.positions import FromPrice, Position, RateOptions
+from app.core.claims.positions import FromPrice, Position, RateOptions, Underlying
 from app.core.curves.flows import Flows
+from app.core.dates.timelines import DateTimeline
 from app.core.faults import UnpriceableError
 from app.core.instruments.columns import (
     current_fixings,
@@ -23,7 +24,10 @@ from app.core.legs.leg import Leg
 from app.core.legs.notionals import Notionals
 from app.core.legs.setting import Conventions
 from app.core.legs.swaps import SwapSchedules, times_of
+from app.schemas.conventions import MONTHS
 from app.schemas.instruments.swaps import Swap, Swaption
+
+_MONTHS_A_CLOCK_YEAR = 12 * 365 / 365.25
 
 
 @dataclass(frozen=True)
@@ -103,6 +107,51 @@ def swap(trades: Sequence[Swap], market: Market) -> Position:
     return Position(timeline, claims, swaps.legs, measures, priced_by={1: [1]})
 
 
+def _as_quoted(
+    trades: Sequence[Swaption],
+    swaps: Swaps,
+    schedules: SwapSchedules,
+    conventions: Conventions,
+    expiry: Floats,
+) -> RateOptions:
+    """Volatilities are of the swap rate with no spread, so a spread moves the strike instead."""
+    count, periods, floating = len(trades), schedules.fixed[1], swaps.legs[1]
+    forward, strike = swaps.par_rate, swaps.fixed_rate
+    if (spread := floats(trade.spread for trade in trades)).any():
+        worth = floating.notional * floating.accrual * swaps.flows[1].discount
+        margin = spread * swaps.sign * sum_by(floating.owner, worth, count) / swaps.annuity
+        forward, strike = forward - margin, strike - margin
+    tenor = max_by(periods.owner, periods.end, count) - schedules.start
+    if isinstance(conventions.timeline, DateTimeline):
+        tenor = np.rint(tenor * _MONTHS_A_CLOCK_YEAR) / 12
+    underlying = Underlying("swap", expiry, tenor, None)
+    return RateOptions(
+        np.arange(count), swaps.annuity, forward, strike, swaps.sign, expiry, underlying
+    )
+
+
+def _frequency(trade: Swaption, conventions: Conventions) -> float:
+    """Fixed payments a year."""
+    index = conventions.index
+    return 12 / MONTHS[trade.fixed_frequency or (index.fixed_frequency if index else "annual")]
+
+
+def _at_par_yield(
+    options: RateOptions, swaps: Swaps, schedules: SwapSchedules, frequency: float, market: Market
+) -> RateOptions:
+    """With the fixed leg discounted to the swap's start at the forward, and on the curve before."""
+    fixed, count = swaps.legs[0], len(options.owner)
+    years, growth = running_sum(fixed.owner, fixed.accrual), 1 + options.forward / frequency
+    worth = fixed.notional * fixed.accrual * growth[fixed.owner] ** (-frequency * years)
+    total = sum_by(fixed.owner, worth, count)
+    slope = -sum_by(fixed.owner, worth * years, count) / (total * growth)
+    return replace(
+        options,
+        annuity=-swaps.sign * total * market.curve.discount(schedules.start),
+        underlying=replace(options.on, paid=schedules.start, annuity_slope=slope),
+    )
+
+
 def european(trades: Sequence[Swaption], market: Market) -> Position:
     first = trades[0]
     conventions = market.setting.conventions(first, first.index, first.expiry, *times_of(first))
@@ -112,9 +161,11 @@ def european(trades: Sequence[Swaption], market: Market) -> Position:
     not_after(timeline, expiry, schedules.start, "the swap's `start`")
     swaps = resolved_swaps(trades, market, conventions, schedules)
     flows, measures = delivered(swaps, first)
-    owner, quoted = np.arange(len(trades)), None
+    quoted = None
     if first.payment == "end":
-        quoted = RateOptions(
-            owner, swaps.annuity, swaps.par_rate, swaps.fixed_rate, swaps.sign, expiry
-        )
+        quoted = _as_quoted(trades, swaps, schedules, conventions, expiry)
+        if first.settlement == "cash":
+            quoted = _at_par_yield(quoted, swaps, schedules, _frequency(first, conventions), market)
+            notional = floats(trade.notional for trade in trades)
+            measures = measures | {"cash_annuity": quoted.annuity * notional}
     return Position(timeline, [FlowOptions(expiry, flows)], swaps.legs, measures, quoted)

@@ -8,13 +8,14 @@ from app.core.methods.closed_form import CLOSED_FORM
 from app.core.methods.given_tree import GIVEN_TREE
 from app.core.methods.grids import LATTICE, PDE, QUADRATURE
 from app.core.methods.monte_carlo import MONTE_CARLO
+from app.core.methods.quoted_prices import QUOTED, missing_part
 from app.core.methods.tasks import Pricer
 from app.core.models.building import Engine, build_model
 from app.core.models.specimens import SPECIMENS
 from app.schemas.methods import Method
 
 # The most accurate first, which is the order in which `auto` tries them.
-_PRICERS = (CLOSED_FORM, QUADRATURE, PDE, LATTICE, GIVEN_TREE, MONTE_CARLO)
+_PRICERS = (CLOSED_FORM, QUOTED, QUADRATURE, PDE, LATTICE, GIVEN_TREE, MONTE_CARLO)
 
 
 @cache
@@ -22,8 +23,12 @@ def _engines() -> dict[str, Engine | None]:
     return {"none": None} | {model.type: build_model(model) for model in SPECIMENS}
 
 
+def _pricers(position: Position) -> tuple[Pricer, ...]:
+    return (QUOTED,) if position.quoted_only else _PRICERS
+
+
 def _methods_for(position: Position, model: Engine | None) -> list[str]:
-    return list(dict.fromkeys(p.type for p in _PRICERS if p.supports(position, model)))
+    return list(dict.fromkeys(p.type for p in _pricers(position) if p.supports(position, model)))
 
 
 def methods_by_model(position: Position) -> dict[str, list[str]]:
@@ -31,9 +36,11 @@ def methods_by_model(position: Position) -> dict[str, list[str]]:
     return {name: methods for name, methods in found.items() if methods}
 
 
-def choose(position: Position, model: Engine | None, method: Method) -> Pricer:
+def choose(
+    position: Position, model: Engine | None, method: Method, model_type: str = "given"
+) -> Pricer:
     """A trade that needs no model is priced exactly where the method cannot run."""
-    for pricer in _PRICERS:
+    for pricer in _pricers(position):
         if method.type in ("auto", pricer.type) and pricer.supports(position, model):
             return pricer
     if CLOSED_FORM.supports(position, None):
@@ -44,6 +51,9 @@ def choose(position: Position, model: Engine | None, method: Method) -> Pricer:
         raise UnpriceableError(
             "missing_model", f"It needs a `model`. These price it: {', '.join(by_model)}."
         )
+    if model_type == "by_instrument" and (part := missing_part(position, model)):
+        detail = f"The by_instrument model has no `{part}`, which this trade needs. Add it."
+        raise UnpriceableError("unsupported", detail)
     remedies = [f"`method` {' or '.join(possible)}"] if possible else []
     if others := [name for name, methods in by_model.items() if method.type in ("auto", *methods)]:
         remedies.append(f"one of the models {', '.join(others)}")
@@ -51,5 +61,5 @@ def choose(position: Position, model: Engine | None, method: Method) -> Pricer:
         remedies.append(f"`method` auto and one of the models {', '.join(by_model)}")
     how = "" if method.type == "auto" else f" by {method.type}"
     raise UnpriceableError(
-        "unsupported", f"This model cannot price it{how}. Use {', or '.join(remedies)}."
+        "unsupported", f"The {model_type} model cannot price it{how}. Use {', or '.join(remedies)}."
     )

@@ -9,7 +9,10 @@ from app.core.claims.positions import RateOptions
 from app.core.methods.formulas import bachelier, black
 
 _LOWEST, _HIGHEST = 1e-12, 50.0
+_LEAST_VALUE = 1e-300
 _MAX_STEPS = 100
+# Just under the limit on a normal volatility in a request.
+_HIGHEST_NORMAL = 0.99
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,13 @@ class Quoted:
     options: RateOptions
     lognormal: Bools
     shift: Floats
+
+    @classmethod
+    def alike(
+        cls, options: RateOptions, count: int, *, lognormal: bool, shift: float = 0.0
+    ) -> "Quoted":
+        """With one formula for all `count` trades."""
+        return cls(options, np.full(count, lognormal), np.full(count, shift * lognormal))
 
     def _sum(self, values: Floats) -> Floats:
         return sum_by(self.options.owner, self.options.annuity * values, len(self.shift))
@@ -50,22 +60,43 @@ class Quoted:
     def price(self, volatility: Floats) -> Floats:
         return self.intrinsic + self.time_value(volatility)[0]
 
-    def implied(self, price: Floats, guess: Floats) -> Floats:
-        """The volatility that gives each price. Past the prices possible, the nearer extreme.
+    @property
+    def highest(self) -> Floats:
+        """The volatility above which none is implied."""
+        return np.where(self.lognormal, _HIGHEST, _HIGHEST_NORMAL)
 
-        Newton's method in the logarithms of time value and volatility, kept inside a bracket.
-        """
-        target = np.log(np.maximum(price - self.intrinsic, 1e-300))
-        low, high = np.full(len(price), np.log(_LOWEST)), np.full(len(price), np.log(_HIGHEST))
-        x = np.log(guess)
+    def implied(self, price: Floats, guess: Floats) -> Floats:
+        """The volatility that gives each price. Past the prices possible, the nearer extreme."""
+        return np.where(np.isnan(price), np.nan, self._solved(price - self.intrinsic, guess))
+
+    def exactly_implied(self, time_value: Floats) -> Floats:
+        """The volatility below `highest` that gives each time value, or NaN if there is none."""
+        options = self.options
+        lowest = np.minimum(options.forward, options.strike) + self.shift[options.owner]
+        unfit = (options.annuity < 0) | (
+            self.lognormal[options.owner] & (options.years > 0) & (lowest <= 0)
+        )
+        possible = np.bincount(options.owner[unfit], minlength=len(time_value)) == 0
+        possible &= (time_value >= 0) & (time_value < self.time_value(self.highest)[0])
+        wanted = np.where(possible & (time_value > 0), time_value, np.nan)
+        found = self._solved(wanted, np.where(self.lognormal, 0.3, 0.01))
+        return np.where(possible, np.where(time_value > 0, found, 0.0), np.nan)
+
+    def _solved(self, time_value: Floats, guess: Floats) -> Floats:
+        """Newton's method in the logarithms of time value and volatility, kept inside a bracket."""
+        target, count = np.log(np.maximum(time_value, _LEAST_VALUE)), len(time_value)
+        low, high = np.full(count, np.log(_LOWEST)), np.full(count, np.log(_HIGHEST))
+        x, settled = np.log(guess), np.isnan(target)
         for _ in range(_MAX_STEPS):
             value, slope = self.time_value(np.exp(x))
             gap = np.log(value) - target
             low, high = np.where(gap < 0, x, low), np.where(gap > 0, x, high)
             newton = x - gap * value / slope
-            following = np.where((newton >= low) & (newton <= high), newton, (low + high) / 2)
-            settled = np.abs(following - x).max() < 1e-10
-            x = following
-            if settled:
+            # A step on to an end of the bracket would go where the search has been, and may cycle.
+            inside = ((newton > low) & (newton < high)) | (newton == x)
+            following = np.where(settled, x, np.where(inside, newton, (low + high) / 2))
+            settled, x = np.abs(following - x) < 1e-11, following
+            if settled.all():
                 break
-        return np.where(np.isnan(price), np.nan, np.exp(x))
+        volatility: Floats = np.exp(x)
+        return volatility

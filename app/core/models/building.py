@@ -8,6 +8,7 @@ import numpy as np
 from app.core.arrays import Floats
 from app.core.discounting import DiscountCurve
 from app.core.models.gaussian import Gaussian, GaussianCurve
+from app.core.models.quoted import Formulas, formulas
 from app.core.models.square_root import SquareRoot
 from app.core.models.tree import GivenTree
 from app.schemas.models import (
@@ -23,8 +24,9 @@ from app.schemas.models import (
     StochasticMean,
     Vasicek,
 )
+from app.schemas.quoted_models import QuotedModel
 
-Engine = Gaussian | SquareRoot | GivenTree
+Engine = Gaussian | SquareRoot | GivenTree | Formulas
 Parameter = float | Piecewise
 
 
@@ -76,6 +78,8 @@ def _square_root(model: Cir) -> SquareRoot:
 
 
 def build_model(model: ModelDefinition) -> Engine:
+    if isinstance(model, QuotedModel):
+        return formulas(model)
     match model:
         case Cir():
             return _square_root(model)

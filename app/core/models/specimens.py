@@ -11,6 +11,9 @@ _EQUILIBRIUM = {**_FACTOR, "short_rate": 0.04, "long_run_mean": 0.04}
 _LEVEL = {"mean_level": 0.04, "mean_level_reversion": 0.05, "mean_level_volatility": 0.01}
 # Around the rate of the specimen trades' curve.
 _TREE = [[2 * expm1(0.02) + 0.005 * (n - 2 * down) for down in range(n + 1)] for n in range(8)]
+_BLACK = {"type": "black", "volatility": 0.2}
+_BACHELIER = {"type": "bachelier", "volatility": 0.01}
+_SABR = {"type": "sabr", "alpha": 0.04, "beta": 0.5, "rho": -0.2, "nu": 0.4}
 _TERMS: list[dict[str, Any]] = [
     {"type": "ho_lee", "volatility": 0.01},
     {"type": "hull_white", **_FACTOR},
@@ -19,5 +22,9 @@ _TERMS: list[dict[str, Any]] = [
     {"type": "stochastic_mean", **_EQUILIBRIUM, **_LEVEL},
     {"type": "cir", **_EQUILIBRIUM, "volatility": 0.05},
     {"type": "binomial_tree", "step": 0.5, "rates": _TREE},
+    _BLACK,
+    _BACHELIER,
+    _SABR,
+    {"type": "by_instrument", "swaptions": _SABR, "caps": _BACHELIER, "bond_options": _BLACK},
 ]
 SPECIMENS: list[ModelDefinition] = [adapter(Model).validate_python(terms) for terms in _TERMS]

@@ -48,9 +48,22 @@ class Swaption(SwapTrade):
     """A Bermudan can also be exercised into each later fixed period, a spot lag before it."""
     notice_days: Annotated[int, Field(ge=0, le=130)] | None = None
     """Business days from a Bermudan's later exercises to their periods. Default: spot lag."""
+    settlement: Annotated[Literal["physical", "cash", "collateralized_cash"], AnyCase()] = (
+        "physical"
+    )
+    """Exercise delivers the swap, or its value: `cash` discounts that at the swap's own par rate.
+
+    `collateralized_cash` discounts it on `curve`, and so is worth the same as `physical`.
+    """
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.notice_days is not None and self.exercise != "bermudan":
             raise refusal("`notice_days` goes with the `exercise` bermudan.", "notice_days")
+        if self.settlement == "cash" and (self.exercise, self.payment) != ("european", "end"):
+            raise refusal(
+                "The `settlement` cash is for a European option on a swap paid at the `end`. "
+                "Use physical or collateralized_cash.",
+                "settlement",
+            )
         return self

@@ -1,0 +1,49 @@
+"""Implied volatilities, and stripping caps."""
+
+from functools import partial
+
+from fastapi import APIRouter, Request, Response
+
+from app.api.documentation import documented
+from app.api.exchange import serve, service_of
+from app.schemas.volatilities import (
+    CapletVolatilityAnswer,
+    CapletVolatilityRequest,
+    FlatVolatilityRequest,
+    ImpliedVolatilityRequest,
+    VolatilityAnswer,
+)
+from app.services.volatilities import flattened, implied, stripped_and_stored
+
+router = APIRouter()
+
+
+@router.post(
+    "/v1/implied-volatilities",
+    **documented("volatilities", VolatilityAnswer, ImpliedVolatilityRequest),
+)
+async def imply_volatilities(request: Request) -> Response:
+    """State options' prices as volatilities. A price outside its bounds gets an `error`."""
+    curves = service_of(request).curves
+    return await serve(request, ImpliedVolatilityRequest, partial(implied, curves))
+
+
+@router.post(
+    "/v1/caplet-volatilities",
+    **documented("volatilities", CapletVolatilityAnswer, CapletVolatilityRequest),
+)
+async def strip_caps(request: Request) -> Response:
+    """Strip flat cap volatilities into a caplet surface, and store it as a model."""
+    service = service_of(request)
+    use_case = partial(stripped_and_stored, service.curves, service.models)
+    return await serve(request, CapletVolatilityRequest, use_case)
+
+
+@router.post(
+    "/v1/flat-volatilities", **documented("volatilities", VolatilityAnswer, FlatVolatilityRequest)
+)
+async def flatten_volatilities(request: Request) -> Response:
+    """The one volatility that gives each option its price under a quoted model."""
+    service = service_of(request)
+    use_case = partial(flattened, service.curves, service.models)
+    return await serve(request, FlatVolatilityRequest, use_case)

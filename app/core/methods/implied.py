@@ -1,0 +1,45 @@
+"""The implied volatilities that go with any model's prices."""
+
+import numpy as np
+
+from app.core.arrays import Floats
+from app.core.claims.positions import RateOptions
+from app.core.methods.quoted import Quoted
+from app.core.methods.quoted_prices import option_values
+from app.core.methods.tasks import Prices, Task
+from app.core.models.quoted import Formulas
+from app.schemas.answers import Result
+
+# Per unit of notional. A time value below this is lost in the rounding of the flows behind a price.
+_NOISE = 1e-13
+
+
+def _time_values(task: Task, prices: Prices, options: RateOptions) -> Floats:
+    """NaN where the price does not show it."""
+    if isinstance(task.model, Formulas):
+        return option_values(task.position, task.model).time_values(task.count)
+    intrinsic = Quoted.alike(options, task.count, lognormal=False).intrinsic
+    time_value = prices.values - intrinsic
+    return np.where(time_value < _NOISE, np.nan, time_value)
+
+
+def add_implied_volatilities(
+    results: list[Result], task: Task, prices: Prices, shift: float
+) -> None:
+    """Leaves out those that do not exist."""
+    options = task.position.options
+    if options is None:
+        return
+    time_value, of_a_rate = _time_values(task, prices, options), options.on.kind != "bond"
+
+    def implied(*, lognormal: bool) -> list[tuple[Result, float]]:
+        quoted = Quoted.alike(options, task.count, lognormal=lognormal, shift=shift * of_a_rate)
+        found = quoted.exactly_implied(time_value)
+        values = found.tolist()
+        return [(results[at], values[at]) for at in np.flatnonzero(~np.isnan(found)).tolist()]
+
+    if of_a_rate:
+        for result, volatility in implied(lognormal=False):
+            result.setdefault("measures", {})["implied_normal_volatility"] = volatility
+    for result, volatility in implied(lognormal=True):
+        result.setdefault("measures", {})["implied_lognormal_volatility"] = volatility

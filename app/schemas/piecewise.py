@@ -1,0 +1,49 @@
+"""Parameters that change with time."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from app.schemas.base import AnyCase, Terms, refusal
+from app.schemas.times import MAX_YEARS
+from app.schemas.units import LognormalVolatility, NormalVolatility
+
+MAX_PIECES = 200
+
+
+class Piecewise(Terms):
+    """A parameter that is constant between given times."""
+
+    type: Annotated[Literal["piecewise"], AnyCase()]
+    times: Annotated[
+        list[Annotated[float, Field(gt=0, le=MAX_YEARS)]], Field(max_length=MAX_PIECES)
+    ]
+    """Years on the model clock at which the value changes, rising."""
+    values: list[float]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if any(later <= earlier for earlier, later in pairwise(self.times)):
+            raise refusal(f"`times` must rise, but they are {self.times}.", "times")
+        if len(self.values) != len(self.times) + 1:
+            raise refusal(
+                f"{len(self.times)} `times` need {len(self.times) + 1} `values`, "
+                f"not {len(self.values)}: the last holds after the last time.",
+                "values",
+            )
+        return self
+
+
+class PiecewiseVolatility(Piecewise):
+    """A volatility that is constant between given times."""
+
+    values: list[NormalVolatility]
+    """One more than `times`: the first holds from today, and the last for ever."""
+
+
+class PiecewiseLognormalVolatility(Piecewise):
+    """A log-normal volatility that is constant between given times."""
+
+    values: list[LognormalVolatility]
+    """One more than `times`: the first holds from today, and the last for ever."""

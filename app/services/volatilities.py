@@ -1,0 +1,64 @@
+"""Between prices, flat volatilities and caplet volatilities."""
+
+from app.core.analytics.stripping import stripped
+from app.core.analytics.volatilities import flat_volatilities, implied_volatilities
+from app.core.models.quoted import Formulas
+from app.errors import InvalidRequestError, within
+from app.schemas.answers import Remark
+from app.schemas.volatilities import (
+    CapletVolatilityAnswer,
+    CapletVolatilityRequest,
+    FlatVolatilityRequest,
+    ImpliedVolatilityRequest,
+    VolatilityAnswer,
+)
+from app.services.curves import Curves
+from app.services.markets import resolve_market
+from app.services.models import Models
+
+
+def _below(pointer: str, remarks: list[Remark]) -> list[Remark]:
+    return [{**remark, "pointer": pointer + remark["pointer"]} for remark in remarks]
+
+
+def implied(curves: Curves, request: ImpliedVolatilityRequest) -> VolatilityAnswer:
+    resolved = resolve_market(curves, request)
+    found = implied_volatilities(request.quotes, resolved.market, request)
+    warnings = resolved.warnings + _below("/quotes", found.warnings)
+    return {"results": found.results, "ids": resolved.ids, "warnings": warnings}
+
+
+def flattened(curves: Curves, models: Models, request: FlatVolatilityRequest) -> VolatilityAnswer:
+    model = models.known(request.model)
+    engine, kind = model.engine, model.definition.type
+    if not isinstance(engine, Formulas):
+        detail = (
+            f"{kind} is not a quoted model. For its volatilities, send the trades to /v1/prices "
+            "with `implied_volatilities`."
+        )
+        raise InvalidRequestError(("/model", detail))
+    resolved = resolve_market(curves, request)
+    found = flat_volatilities(request.instruments, resolved.market, request, engine, kind)
+    return {
+        "results": found.results,
+        "ids": {**resolved.ids, "model": model.id},
+        "warnings": resolved.warnings + _below("/instruments", found.warnings),
+    }
+
+
+def stripped_and_stored(
+    curves: Curves, models: Models, request: CapletVolatilityRequest
+) -> CapletVolatilityAnswer:
+    resolved = resolve_market(curves, request)
+    with within("/quotes"):
+        found = stripped(request, resolved.market)
+    stored = models.create(found.model.model_copy(update={"name": request.name}))
+    return {
+        "id": stored["id"],
+        "names": stored["names"],
+        "model": stored["model"],
+        "results": found.results,
+        "failed": sum("error" in result for result in found.results),
+        "ids": resolved.ids,
+        "warnings": resolved.warnings + _below("/quotes", found.warnings),
+    }

@@ -1,0 +1,97 @@
+"""The smile against fifty-digit arithmetic, and each option's derivatives against differences."""
+
+import random
+from dataclasses import replace
+
+import mpmath as mp
+import numpy as np
+import pytest
+
+from app.core.instruments.resolvers import resolve
+from app.core.instruments.specimens import MARKET
+from app.core.methods.quoted_prices import option_values
+from app.core.models.building import build_model
+from app.core.models.sabr import sabr_smile
+from app.schemas.instruments import Instrument
+from app.schemas.models import Model
+from app.schemas.parsing import adapter
+from tests.support.quoted import BACHELIER, BLACK, CUBE, SABR, SURFACE
+
+SWAPTION = {"type": "swaption", "side": "receiver", "expiry": 2, "tenor": 5, "fixed_rate": 0.045}
+CAP = {"type": "cap", "tenor": 4, "frequency": "quarterly", "strike": 0.037}
+BOND_OPTION = {"type": "bond_option", "bond": {"maturity": 4}, "expiry": 1, "strike": 90}
+
+
+def hagan(f, k, t, alpha, beta, rho, nu):
+    """Equation (2.17) as printed."""
+    mean, log = (f * k) ** ((1 - beta) / 2), mp.log(f / k)
+    z = nu / alpha * mean * log
+    ratio = z / mp.log((mp.sqrt(1 - 2 * rho * z + z * z) + z - rho) / (1 - rho)) if z else 1
+    below = mean * (1 + (1 - beta) ** 2 / 24 * log**2 + (1 - beta) ** 4 / 1920 * log**4)
+    growth = ((1 - beta) * alpha / mean) ** 2 / 24 + rho * beta * nu * alpha / (4 * mean)
+    return alpha / below * ratio * (1 + t * (growth + (2 - 3 * rho**2) / 24 * nu**2))
+
+
+def test_the_smile_and_its_slopes_hold_from_the_money_to_the_wings():
+    rng = random.Random(1)
+    for _ in range(300):
+        forward, beta = rng.uniform(0.002, 0.08), rng.choice([0, 1, rng.random()])
+        strike = forward * np.exp(rng.choice([-3, 0, 3, 3, -3]) * 10 ** rng.uniform(-6, 0))
+        rho = rng.choice([-0.9999, 0.9999, *[rng.uniform(-0.9, 0.9)] * 3])
+        rest = 3.0, 0.2 * forward ** (1 - beta), beta, rho, rng.choice([0, 0.3, 0.8])
+        smile = sabr_smile(forward, strike, *rest)
+        with mp.workdps(80):
+            f, k, *others = map(mp.mpf, (forward, strike, *rest))
+            step, volatility = mp.mpf(1e-25), hagan(f, k, *others)
+            slopes = [
+                float((hagan(f + df, k + dk, *others) - volatility) / step)
+                for df, dk in [(step, 0), (0, step)]
+            ]
+        assert smile.volatility == pytest.approx(float(volatility), rel=1e-13)
+        assert smile[1:] == pytest.approx(slopes, rel=1e-10, abs=1e-10)
+
+
+def valued(trade, model, **changes):
+    position = resolve([adapter(Instrument).validate_python(trade)], MARKET)
+    moved = {name: getattr(position.options, name) + step for name, step in changes.items()}
+    position = replace(position, quoted=replace(position.options, **moved))
+    return option_values(position, build_model(adapter(Model).validate_python(model)))
+
+
+@pytest.mark.parametrize(
+    ("trade", "model"),
+    [
+        *((trade, model) for trade in (SWAPTION, CAP) for model in (BLACK, BACHELIER, SABR)),
+        (SWAPTION | {"fixed_rate": None}, SABR),
+        (SWAPTION, BLACK | {"volatility": CUBE}),
+        (SWAPTION, BLACK | {"volatility": 0.0}),
+        (SWAPTION | {"expiry": 0}, SABR),
+        (CAP, BACHELIER | {"volatility": SURFACE}),
+        (CAP | {"strike": 0.065}, BACHELIER | {"volatility": SURFACE}),
+        (BOND_OPTION | {"right": "put"}, {"type": "black", "volatility": 0.04}),
+    ],
+)
+@pytest.mark.parametrize("name", ["forward", "strike", "annuity"])
+def test_a_derivative_holds_the_model_fixed(trade, model, name):
+    up, down = (valued(trade, model, **{name: step}).value for step in (1e-7, -1e-7))
+    exact = getattr(valued(trade, model), f"by_{name}")
+    assert exact == pytest.approx((up - down) / 2e-7, rel=1e-7, abs=1e-9)
+
+
+@pytest.mark.parametrize("model", [BLACK, BACHELIER])
+def test_the_derivative_to_the_volatility(model):
+    moved = (model | {"volatility": model["volatility"] + step} for step in (1e-7, -1e-7))
+    up, down = (valued(CAP, each).value for each in moved)
+    assert valued(CAP, model).by_volatility == pytest.approx((up - down) / 2e-7, rel=1e-7)
+
+
+def test_a_cash_annuity_moves_with_the_forward():
+    cash = SWAPTION | {"settlement": "cash"}
+
+    def value(step):
+        found = valued(cash, SABR, forward=step)
+        rate = found.options.forward
+        return np.exp(-0.08) * (1 - (1 + rate) ** -5) / rate * found.by_annuity
+
+    slope = (value(1e-6) - value(-1e-6)) / 2e-6
+    assert valued(cash, SABR).by_forward == pytest.approx(slope, rel=1e-7)
