@@ -17,6 +17,7 @@ PAGES = [
     "docs/instruments.md",
     "docs/methods.md",
     "docs/models.md",
+    "docs/risk.md",
     "docs/volatilities.md",
 ]
 

@@ -61,3 +61,39 @@ class ConstantRate(DiscountCurve):
         if self.compounding == "simple":
             return self.rate / (1 + self.rate * times)
         return self.log_growth(np.ones(len(times)))
+
+
+@dataclass(frozen=True, eq=False)
+class ShiftedCurve(DiscountCurve):
+    """Continuous zero rates raised by `shifts`: linear between `tenors`, and flat beyond."""
+
+    base: DiscountCurve
+    tenors: Floats
+    shifts: Floats
+
+    def _slopes(self, times: Floats) -> Floats:
+        slopes = np.concatenate([[0.0], np.diff(self.shifts) / np.diff(self.tenors), [0.0]])
+        return slopes[np.searchsorted(self.tenors, times, side="right")]
+
+    def log_growth(self, times: Floats) -> Floats:
+        return self.base.log_growth(times) + times * np.interp(times, self.tenors, self.shifts)
+
+    def forward(self, times: Floats) -> Floats:
+        shifts = np.interp(times, self.tenors, self.shifts)
+        return self.base.forward(times) + shifts + times * self._slopes(times)
+
+
+@dataclass(frozen=True, eq=False)
+class LaterCurve(DiscountCurve):
+    """The curve `years` from now, if its forward rates come true."""
+
+    base: DiscountCurve
+    years: float
+
+    def log_growth(self, times: Floats) -> Floats:
+        return self.base.log_growth(times + self.years) - self.base.log_growth(
+            np.array([self.years])
+        )
+
+    def forward(self, times: Floats) -> Floats:
+        return self.base.forward(times + self.years)

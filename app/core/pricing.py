@@ -3,11 +3,11 @@
 Formulas run at once. Numerical methods wait until the whole book's work is known to be in bounds.
 """
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -26,12 +26,15 @@ from app.core.models.building import Engine
 from app.core.models.gaussian import Gaussian
 from app.core.models.tree import GivenTree
 from app.core.reporting import add_cash_flows, results_of
+from app.core.totals import total_of
 from app.schemas.answers import Remark, Result, Total
 from app.schemas.instruments.base import Trade
 from app.schemas.methods import AUTO, Method
 
 # A numerical method takes at most this many trades at a time, with about this many flows at stops.
 _MOST_TRADES, _MOST_FLOWS = 256, 400_000
+# Operations to resolve a batch and price it by a formula: once, and for each flow.
+_BATCH_WORK, _FLOW_WORK = 5e5, 150
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,15 @@ class Effort:
     admit: Callable[[float], AbstractContextManager[object]] = nullcontext
     """Given a book's estimated work, refuses it or holds a place for it while it runs."""
     runner: Runner = in_turn
+
+
+class Extras(Protocol):
+    """More that is computed for each batch once it has its values, such as its risk."""
+
+    def repricings(self, pricer: Pricer) -> int:
+        """About how many more times that prices the batch."""
+
+    def add(self, batch: "Priced") -> None: ...
 
 
 @dataclass(frozen=True)
@@ -56,6 +68,7 @@ class Pricing:
     """For messages."""
     implied_shift: float | None = None
     """If given, results carry their implied volatilities, the log-normal one with this shift."""
+    extras: Extras | None = None
 
     def pricer(self, task: Task) -> Pricer:
         return choose(task.position, self.model, self.method, self.model_type)
@@ -65,6 +78,17 @@ class Pricing:
         return Task(
             position, notionals, self.market.curve, self.model, self.method, self.effort.runner
         )
+
+
+@dataclass(frozen=True)
+class Priced:
+    """One batch, with how it was priced."""
+
+    pricing: Pricing
+    trades: Sequence[Trade]
+    task: Task
+    pricer: Pricer
+    results: Sequence[Result]
 
 
 @dataclass(frozen=True)
@@ -97,6 +121,8 @@ def _priced(pricing: Pricing, trades: Sequence[Trade], task: Task, pricer: Price
         add_implied_volatilities(results, task, prices, pricing.implied_shift)
     if pricing.list_flows:
         add_cash_flows(results, task, prices, pricing.market)
+    if pricing.extras:
+        pricing.extras.add(Priced(pricing, trades, task, pricer, results))
     return _Done(results, doubts(trades, task.position) | prices.doubts)
 
 
@@ -111,10 +137,13 @@ def _begun(pricing: Pricing, trades: Sequence[Trade]) -> _Done | _Waiting:
     if 0 < len(apart) < len(rows):
         return _Waiting(None, [sorted(apart), [row for row in rows if row not in apart]])
     pricer = pricing.pricer(task)
+    repricings = pricing.extras.repricings(pricer) if pricing.extras else 0
     if pricer.work is None:
-        return _priced(pricing, trades, task, pricer)
+        if not repricings:
+            return _priced(pricing, trades, task, pricer)
+        return _Waiting(repricings * (_BATCH_WORK + _FLOW_WORK * task.size(0)[1]), [rows])
     size = int(np.clip(len(rows) * _MOST_FLOWS / (task.size(2_000)[1] + 1), 1, _MOST_TRADES))
-    work = pricer.work(task) * (1 + pricing.list_flows)
+    work = pricer.work(task) * (1 + pricing.list_flows + repricings)
     return _Waiting(work, [rows[first : first + size] for first in range(0, len(rows), size)])
 
 
@@ -142,18 +171,6 @@ def _outcomes(
         with pricing.effort.admit(work):
             for group in waiting:
                 yield from run_batches(trades, finished, group)
-
-
-def total_of(results: Sequence[Result]) -> Total:
-    values = [result["value"] for result in results if "value" in result]
-    total: Total = {
-        "value": math.fsum(values),
-        "priced": len(values),
-        "failed": len(results) - len(values),
-    }
-    if errors := [result["standard_error"] for result in results if "standard_error" in result]:
-        total["standard_error_bound"] = math.fsum(errors)
-    return total
 
 
 def price_book(trades: Sequence[Trade], pricing: Pricing) -> PricedBook:

@@ -172,6 +172,56 @@ class TreeStep(Answer):
     """Highest rate first."""
 
 
+class Ladder(Answer):
+    """Derivatives of the value, each times its bucket's `bump`, in currency units."""
+
+    total: float
+    """Their sum. Of a vega, the sum over the volatilities alone."""
+    buckets: list[float]
+    """In the order of the answer's labels. Positive is a gain when the rate or parameter rises."""
+
+
+class MissingFigure(TradeError):
+    """A risk figure that could not be computed for a trade that has a value."""
+
+    figure: str
+    """Such as `theta`, or `scenarios/2`."""
+
+
+class Risk(Answer, total=False):
+    """How a value moves. A trade at the market keeps today's strike."""
+
+    delta: Ladder
+    """To a rise of 1 basis point in each curve input, curves rebuilt. See `risk_buckets`."""
+    key_rate_delta: Ladder
+    """To 1 basis point on all curves' zero rates around each tenor. See `key_rate_buckets`."""
+    gamma: float
+    """The rise in `delta.total`, in currency units, when every input rises by 1 basis point."""
+    vega: Ladder
+    """To a rise of 0.0001 in each of the model's parameters. See `vega_buckets`."""
+    quote_vega: Ladder
+    """To a rise of 0.0001 in each quote of the model's fit, refitted. See `quote_vega_buckets`."""
+    theta: float
+    """Gain over one day in which forward rates come true, payments included, in currency units."""
+    scenarios: list[float | None]
+    """Profit under each scenario, in currency units. Null where it could not be computed."""
+    errors: list[MissingFigure]
+    """Why figures are absent."""
+
+
+class Bucket(Answer):
+    """What one entry of a ladder stands for."""
+
+    label: str
+    """An input such as "swap 10Y", a tenor, or a JSON pointer into the model."""
+    curve: NotRequired[str]
+    """Where the input is: `curve`, or the index of a forecast curve."""
+    time: NotRequired[float]
+    """The pillar or the tenor, in years."""
+    bump: float
+    """The move in its own unit: 0.0001 for a rate, -0.01 for a future's price."""
+
+
 class Result(Answer, total=False):
     """One trade's value, or its error."""
 
@@ -193,6 +243,8 @@ class Result(Answer, total=False):
     """Present if the value is not exact, because this shortcut was asked for."""
     measures: Measures
     """Other figures that apply to the instrument."""
+    risk: Risk
+    """The figures asked for."""
     cash_flows: list[CashFlow]
     """On request, the future flows in time order. An option on flows lists its underlying."""
     tree: list[TreeStep]
@@ -212,6 +264,8 @@ class Total(Answer):
     """How many trades have an error, and are missing from the sum."""
     standard_error_bound: NotRequired[float]
     """The trades share their draws, so the sum's standard error is at most the sum of theirs."""
+    risk: NotRequired[Risk]
+    """The sum of each figure that all the priced trades have."""
 
 
 class Ids(Answer, total=False):
@@ -234,6 +288,14 @@ class PriceAnswer(Warned):
     """The sum."""
     ids: Ids
     """What the book was priced with."""
+    risk_buckets: NotRequired[list[Bucket]]
+    """Labels of `delta`: each curve's inputs in pillar order, those of `curve` first."""
+    key_rate_buckets: NotRequired[list[Bucket]]
+    """Labels of `key_rate_delta`."""
+    vega_buckets: NotRequired[list[Bucket]]
+    """Labels of `vega`."""
+    quote_vega_buckets: NotRequired[list[Bucket]]
+    """Labels of `quote_vega`."""
 
 
 class Node(Answer):

@@ -4,12 +4,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-from app.schemas.base import DISTINCT_KEYS, Terms
+from app.schemas.base import DISTINCT_KEYS, AnyCase, Terms
 from app.schemas.conventions import Compounding, Frequency, Holidays, IndexName
 from app.schemas.curves import Curve
 from app.schemas.instruments import Instrument
 from app.schemas.methods import AUTO, Method
 from app.schemas.models import Model
+from app.schemas.risk import MAX_SCENARIOS, KeyTenors, RiskKind, Scenario
 from app.schemas.times import Date, Tenor, When
 from app.schemas.units import Rate
 
@@ -34,13 +35,18 @@ class MarketRequest(Terms):
     """Extra holidays by calendar, for the trades and for curves given in this request."""
 
 
-class PriceRequest(MarketRequest):
-    """A book to price."""
+class ModelRequest(MarketRequest):
+    """A market, and how to price in it."""
 
     model: Model | None = None
     """Needed for options."""
     method: Method = AUTO
     """How to compute the prices."""
+
+
+class PriceRequest(ModelRequest):
+    """A book to price."""
+
     instruments: Annotated[list[Instrument], Field(max_length=MAX_TRADES)]
     """The trades."""
     cash_flows: bool = False
@@ -49,6 +55,12 @@ class PriceRequest(MarketRequest):
     """Whether the measures of European options on rates and bonds hold implied volatilities."""
     implied_shift: Rate = 0.0
     """Added to a rate's forward and strike for its implied log-normal volatility, as a decimal."""
+    risk: Annotated[list[Annotated[RiskKind, AnyCase()]], Field(max_length=20)] | None = None
+    """The figures to put in each result's `risk`, and in the total's."""
+    key_tenors: KeyTenors | None = None
+    """For `key_rate_delta`. Default: 3M, 6M, 1Y, 2Y, 3Y, 5Y, 7Y, 10Y, 15Y, 20Y and 30Y."""
+    scenarios: Annotated[list[Scenario], Field(max_length=MAX_SCENARIOS)] | None = None
+    """Moves of the market, under each of which `risk.scenarios` has the profit."""
 
 
 class DescriptionRequest(Terms):

@@ -21,6 +21,8 @@ class ResolvedMarket:
     market: Market
     ids: Ids
     warnings: list[Remark]
+    discount: Snapshot
+    forecasts: dict[str, Snapshot]
 
 
 def _forecast(
@@ -89,4 +91,4 @@ def resolve_market(
     )
     forecast_curves = {index: forecast.curve for index, forecast in forecasts.items()}
     market = Market(setting, discount.curve, discount.definition.index, forecast_curves)
-    return ResolvedMarket(market, ids, warnings)
+    return ResolvedMarket(market, ids, warnings, discount, forecasts)

@@ -1,33 +1,65 @@
-"""Pricing a book."""
+"""Pricing a book; and hedges and spreads, which price one too."""
+
+from dataclasses import replace
 
 from app.core.pricing import Effort, Pricing, price_book
+from app.core.risk.hedges import hedge
+from app.core.risk.spreads import spreads
 from app.schemas.answers import PriceAnswer
-from app.schemas.requests import PriceRequest
+from app.schemas.hedges import HedgeAnswer, HedgeRequest, SpreadAnswer, SpreadRequest
+from app.schemas.requests import ModelRequest, PriceRequest
 from app.services.curves import Curves
 from app.services.effort import EFFORT
-from app.services.markets import resolve_market
-from app.services.models import Models
+from app.services.markets import ResolvedMarket, resolve_market
+from app.services.models import KnownModel, Models
+from app.services.risk import risk_plan
+
+
+def _prepared(
+    curves: Curves, models: Models, request: ModelRequest, effort: Effort
+) -> tuple[Pricing, ResolvedMarket, KnownModel | None]:
+    if request.model is None:
+        resolved = resolve_market(curves, request)
+        return Pricing(resolved.market, None, request.method, effort), resolved, None
+    model = models.known(request.model)
+    resolved = resolve_market(curves, request, model.definition)
+    pricing = Pricing(
+        resolved.market, model.engine, request.method, effort, model_type=model.definition.type
+    )
+    return pricing, replace(resolved, ids={**resolved.ids, "model": model.id}), model
 
 
 def priced(
     curves: Curves, models: Models, request: PriceRequest, effort: Effort = EFFORT
 ) -> PriceAnswer:
-    model = models.known(request.model) if request.model else None
-    resolved = resolve_market(curves, request, model.definition if model else None)
-    engine = model.engine if model else None
-    pricing = Pricing(
-        resolved.market,
-        engine,
-        request.method,
-        effort,
-        request.cash_flows,
-        model_type=model.definition.type if model else "given",
-        implied_shift=request.implied_shift if request.implied_volatilities else None,
-    )
+    pricing, resolved, model = _prepared(curves, models, request, effort)
+    figures, labels = risk_plan(curves, models, request, resolved, model)
+    shift = request.implied_shift if request.implied_volatilities else None
+    pricing = replace(pricing, list_flows=request.cash_flows, implied_shift=shift, extras=figures)
     book = price_book(request.instruments, pricing)
-    return {
+    answer: PriceAnswer = {
         "results": book.results,
         "total": book.total,
-        "ids": {**resolved.ids, "model": model.id} if model else resolved.ids,
+        "ids": resolved.ids,
         "warnings": resolved.warnings + book.warnings,
     }
+    answer.update(labels)
+    return answer
+
+
+def hedged(curves: Curves, models: Models, request: HedgeRequest) -> HedgeAnswer:
+    pricing, resolved, _ = _prepared(curves, models, request, EFFORT)
+    quantities, exposures, warnings = hedge(request, pricing)
+    return {
+        "quantities": quantities.tolist(),
+        "notionals": (quantities * [each.notional for each in request.hedges]).tolist(),
+        "exposures": exposures,
+        "ids": resolved.ids,
+        "warnings": resolved.warnings + warnings,
+    }
+
+
+def option_adjusted(curves: Curves, models: Models, request: SpreadRequest) -> SpreadAnswer:
+    pricing, resolved, _ = _prepared(curves, models, request, EFFORT)
+    results, warnings = spreads(request, pricing)
+    return {"results": results, "ids": resolved.ids, "warnings": resolved.warnings + warnings}

@@ -7,27 +7,18 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_json
 
-from app.core.curves.building import Pillars, curve_through
+from app.core.curves.building import Pillars
 from app.core.curves.fitting import Fit
-from app.core.discounting import DiscountCurve
+from app.core.curves.responses import BuiltCurve
 from app.schemas.curves import Curve, CurveDefinition
 from app.schemas.parsing import adapter
 from app.services.identity import content_of
 from app.services.store import Record
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    """`definition` has its inputs in pillar order. Any discount curve is kept apart from it."""
-
-    id: str
-    definition: CurveDefinition
-    pillars: Pillars
+@dataclass(frozen=True, eq=False)
+class Snapshot(BuiltCurve):
     discount: "Snapshot | None" = None
-
-    @cached_property
-    def curve(self) -> DiscountCurve:
-        return curve_through(self.definition, self.pillars)
 
     @cached_property
     def content(self) -> dict[str, Any]:

@@ -4,11 +4,14 @@ from collections.abc import Callable
 
 from benchmarks.measuring import Workload
 from benchmarks.service import Service
-from benchmarks.workloads import bermudans, swaps, swaptions, volatility_matrix
+from benchmarks.workloads import bermudans, bootstrap, delta, swaps, swaptions, volatility_matrix
 
 WORKLOADS: dict[str, Callable[[Service], Workload]] = {
     "swaps": swaps.build,
     "swaptions": swaptions.build,
     "bermudans": bermudans.build,
+    "delta": delta.build,
+    "delta-beside-prices": delta.beside_prices,
+    "bootstrap": bootstrap.build,
     "volatility-matrix": volatility_matrix.build,
 }

@@ -53,9 +53,9 @@ class Grid:
     def redeemable(self, flows, calls=(), puts=(), strips=()):
         """Flows whose remainder the issuer can buy, or the holder sell, for a (time, price).
 
-        Each strip is (its flows, whether it gets the price). Returns the whole, then the strips.
+        Each strip is (its flows, its share of the price by time). Returns the whole, then those.
         """
-        parts = [(flows, True), *strips]
+        parts = [(flows, lambda _: 1), *strips]
         times = sorted({t for _, t in flows} | {t for t, _ in (*calls, *puts)}, reverse=True)
         values, later = [0 * self.x for _ in parts], times[0]
         for t in times:
@@ -67,7 +67,7 @@ class Grid:
                     # The share of each cell that is exercised, since a strip jumps there.
                     share = np.clip(0.5 + gain / (np.abs(np.gradient(gain)) + 1e-300), 0, 1)
                     values = [
-                        each + share * (cash * paid - each)
+                        each + share * (cash * paid(t) - each)
                         for each, (_, paid) in zip(values, parts, strict=True)
                     ]
             values = [

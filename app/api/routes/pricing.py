@@ -8,8 +8,9 @@ from app.api.documentation import documented
 from app.api.exchange import answer, serve, service_of
 from app.core.capabilities import capabilities
 from app.schemas import answers
+from app.schemas.hedges import HedgeAnswer, HedgeRequest, SpreadAnswer, SpreadRequest
 from app.schemas.requests import PriceRequest
-from app.services.prices import priced
+from app.services.prices import hedged, option_adjusted, priced
 
 router = APIRouter()
 
@@ -19,6 +20,22 @@ async def price(request: Request) -> Response:
     """Price a book. A trade that cannot be priced gets an `error`, and the others are priced."""
     service = service_of(request)
     return await serve(request, PriceRequest, partial(priced, service.curves, service.models))
+
+
+@router.post("/v1/hedges", **documented("pricing", HedgeAnswer, HedgeRequest))
+async def hedge(request: Request) -> Response:
+    """Find the quantities of some trades whose risk matches that of others."""
+    service = service_of(request)
+    return await serve(request, HedgeRequest, partial(hedged, service.curves, service.models))
+
+
+@router.post("/v1/option-adjusted-spreads", **documented("analytics", SpreadAnswer, SpreadRequest))
+async def imply_spreads(request: Request) -> Response:
+    """The spread that gives a callable bond's or a mortgage's price, and its effective duration."""
+    service = service_of(request)
+    return await serve(
+        request, SpreadRequest, partial(option_adjusted, service.curves, service.models)
+    )
 
 
 @router.get("/v1/capabilities", **documented("pricing", answers.Capabilities))

@@ -63,3 +63,11 @@ def on_nested_dates(claim: Rights, dates: int, doublings: int) -> Rights:
     counts = np.ceil(dates * np.sqrt(_shares(claim))).astype(np.int64)
     row, share = _fractions(claim, counts << doublings)
     return _between(claim, row, np.sin(share * np.pi / 2) ** 2)
+
+
+def not_before(claim: Rights, time: float) -> Rights:
+    """With the cash of each earlier exercise as it will have become by `time`."""
+    exercises, gaps = claim.exercises, _gaps(claim)
+    share = np.clip((time - exercises.time) / np.where(gaps > INSTANT, gaps, np.inf), 0, 1)
+    cash = exercises.cash + share * np.diff(exercises.cash, append=0)
+    return replace(claim, exercises=replace(exercises, cash=cash))

@@ -77,6 +77,8 @@ class Rights:
     """Whether any time between two exercises will do as well, for cash that changes evenly."""
     strip: tuple[bool, ...] | None = None
     """Which of the cash and each of the flows this holder gets. All of them decide the exercise."""
+    spread: Floats | None = None
+    """For each trade, a further continuous rate that discounts what this holder gets."""
 
 
 @dataclass(frozen=True)
@@ -98,8 +100,13 @@ class Exchanges:
 
     receive: Floats
     deliver: Floats
-    deviation: Floats
-    """Of the logarithm of their ratio at expiry."""
+    expiry: Floats
+    volatility: Floats
+    """Of their ratio."""
+
+    @property
+    def deviation(self) -> Floats:
+        return self.volatility * np.sqrt(self.expiry)
 
 
 Claim = Payments | Caplets | FlowOptions | Baskets | Rights | AssetOptions | Exchanges

@@ -8,6 +8,7 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.claims.claims import Claim
+from app.core.claims.slopes import Slopes
 from app.core.dates.timelines import Timeline
 from app.core.legs.leg import Leg
 
@@ -85,6 +86,8 @@ class Position:
     """For a listed leg that is not worth its forecast, the claims that price it row by row."""
     on_price: RateOptions | None = None
     """A bond option as Black's formula takes it: the rate is the dirty forward price of one."""
+    further_slopes: Sequence[Slopes] = ()
+    """How the value moves with the curves besides the claims, as a strike's worth does."""
 
     @property
     def options(self) -> RateOptions | None:

@@ -135,10 +135,13 @@ def _rights(claim: Rights) -> Stops:
     for flows, (first, counts) in zip(claim.flows, deliveries(claim), strict=True):
         stop, place = ragged(counts)
         parts.append(replace(rows(flows, first[stop] + place), owner=stop))
-    received = None
-    if claim.strip:
-        received = [part for part, kept in zip(parts, claim.strip, strict=True) if kept]
+    held = parts
+    if claim.spread is not None:
+        held = [part.at_spread(claim.spread[exercises.owner[part.owner]]) for part in parts]
     rule = np.where(exercises.by_issuer, ISSUER, HOLDER)
+    if not claim.strip:
+        return Stops(exercises.owner, time, rule, held)
+    received = [part for part, kept in zip(held, claim.strip, strict=True) if kept]
     return Stops(exercises.owner, time, rule, parts, received)
 
 

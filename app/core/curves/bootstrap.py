@@ -3,6 +3,8 @@
 Smooth schemes let each pillar move the curve on both sides, so one pillar at a time will not do.
 """
 
+from copy import copy
+
 import numpy as np
 
 from app.core.arrays import Floats, rows, sum_by
@@ -23,7 +25,7 @@ class NoSolutionError(Exception):
         self.position = position
 
 
-class _System:
+class System:
     """The quotes' errors as a function of -ln P at the pillars. Quote i has pillar i."""
 
     def __init__(
@@ -35,6 +37,12 @@ class _System:
         self._own = ~terms.collateralised | (discount is None)
         self._other = discount.log_growth(terms.pay) if discount else 0.0
         self._weights: Floats | None = None
+
+    def on(self, discount: DiscountCurve) -> "System":
+        """With another discount curve in place of the one that it has."""
+        other = copy(self)
+        other._other = discount.log_growth(self._terms.pay)
+        return other
 
     def _sums(self, growth: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The errors; and by row, the ratio's worth, the whole worth, and the unit's worth."""
@@ -95,7 +103,7 @@ def solve(
     discount: DiscountCurve | None,
 ) -> tuple[Floats, Floats]:
     """-ln P at the rising `pillars`, and each quote's remaining error."""
-    growth, errors = _System(terms, pillars, scheme, discount).newton(guesses * pillars)
+    growth, errors = System(terms, pillars, scheme, discount).newton(guesses * pillars)
     if (np.abs(errors) <= tolerance).all():
         return growth, errors
 
@@ -106,7 +114,7 @@ def solve(
         if count > 1:
             so_far = interpolate("log_linear", pillars[: count - 1], growth)
             growth = so_far.log_growth(pillars[:count])
-        system = _System(rows(terms, terms.owner < count), pillars[:count], scheme, discount)
+        system = System(rows(terms, terms.owner < count), pillars[:count], scheme, discount)
         growth, errors = system.newton(growth)
         if not (np.abs(errors) <= tolerance[:count]).all():
             raise NoSolutionError(count - 1)

@@ -10,7 +10,7 @@ import numpy as np
 from app.core.arrays import INSTANT, Floats, Ints, floats
 from app.core.batches import accepted, run_batches
 from app.core.curves.bootstrap import NoSolutionError, solve
-from app.core.curves.equations import equations, par_bond
+from app.core.curves.equations import Equations, equations, par_bond
 from app.core.curves.fitting import Fit, fit
 from app.core.curves.interpolation import interpolate
 from app.core.curves.nelson_siegel import NelsonSiegel
@@ -100,14 +100,11 @@ def build(
         raise InvalidRequestError(("/valuation_date", detail))
 
     field = "quotes" if isinstance(definition, QuotedCurve) else "points"
-    model = _convexity_model(definition) if isinstance(definition, QuotedCurve) else None
+    if isinstance(definition, QuotedCurve):
+        _convexity_model(definition)
     with within(f"/{field}"), np.errstate(all="ignore"):
-        if isinstance(definition, QuotedCurve):
-            order, pillars = _bootstrap(definition, definition.quotes, discount, model)
-        elif isinstance(definition, ParYieldCurve):
-            frequency, today = definition.frequency, definition.valuation_date
-            bonds = [par_bond(p.maturity, p.value, frequency, today) for p in definition.points]
-            order, pillars = _bootstrap(definition, bonds)
+        if isinstance(definition, QuotedCurve | ParYieldCurve):
+            order, pillars = _bootstrap(definition, discount)
         else:
             order, pillars = _from_points(definition)
     inputs = getattr(definition, field)
@@ -138,15 +135,24 @@ def _in_order(times: Floats, names: Sequence[str]) -> Ints:
     return order
 
 
-def _bootstrap(
-    curve: QuotedCurve | ParYieldCurve,
-    quotes: Sequence[Quote],
-    discount: DiscountCurve | None = None,
-    model: Gaussian | None = None,
-) -> tuple[Ints, Pillars]:
+def _quotes(curve: QuotedCurve | ParYieldCurve) -> Sequence[Quote]:
+    if isinstance(curve, QuotedCurve):
+        return curve.quotes
+    today = curve.valuation_date
+    return [par_bond(each.maturity, each.value, curve.frequency, today) for each in curve.points]
+
+
+def quoted_equations(curve: QuotedCurve | ParYieldCurve) -> Equations:
     fixings = {curve.index or "": getattr(curve, "fixings", None) or {}}
     setting = Setting(curve.valuation_date, curve.holidays or {}, fixings)
-    system = equations(quotes, setting, curve.index, model)
+    model = _convexity_model(curve) if isinstance(curve, QuotedCurve) else None
+    return equations(_quotes(curve), setting, curve.index, model)
+
+
+def _bootstrap(
+    curve: QuotedCurve | ParYieldCurve, discount: DiscountCurve | None
+) -> tuple[Ints, Pillars]:
+    quotes, system = _quotes(curve), quoted_equations(curve)
     order = _in_order(system.pillars, [label(quote) for quote in quotes])
     terms = replace(system.terms, owner=np.argsort(order)[system.terms.owner])
     times = system.pillars[order]

@@ -87,7 +87,15 @@ def _terms(leg: Leg, *, unit: float = 0.0, collateralised: bool = False) -> Rows
 
 def _swaps(quotes: Sequence[SwapQuote], setting: Setting, index: str | None) -> _Batch:
     conventions = setting.conventions(quotes[0], index, *times_of(quotes[0]))
-    fixed, floating = SwapSchedules(quotes, conventions).legs(replace(setting, fixings={}))
+    schedules = SwapSchedules(quotes, conventions)
+    refuse(
+        schedules.start < 0,
+        "invalid_terms",
+        lambda _: (
+            "It began before the valuation date, so it is a trade and not a quote. Remove it."
+        ),
+    )
+    fixed, floating = schedules.legs(replace(setting, fixings={}))
     rates = floats(quote.rate for quote in quotes)
     terms = [
         _terms(fixed.plus(-rates), unit=1.0, collateralised=True),

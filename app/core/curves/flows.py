@@ -24,6 +24,8 @@ class Ratio:
     forward: Floats
     convex: bool = False
     """Whether payment away from `bottom` counts. A payment lag of days is taken not to."""
+    index: str | None = None
+    """Whose forecast curve gives `forward`. With none it is the discount curve."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,10 @@ class Flows:
         """Each trade's forecast payments, discounted."""
         return sum_by(self.owner, self.forecast * self.discount, count)
 
+    def at_spread(self, spreads: Floats) -> "Flows":
+        """Discounted further, at one continuous rate for each row."""
+        return replace(self, discount=self.discount * np.exp(-spreads * self.pay))
+
     def times(self, factor: Floats) -> "Flows":
         """Scaled by one factor for each trade."""
         scale = factor[self.owner]
@@ -59,5 +65,7 @@ def flows_of(leg: Leg, discount: DiscountCurve, forecast: DiscountCurve) -> Flow
     ratio = None
     if (rate := leg.projection) is not None:
         forward = np.exp(forecast.log_growth(rate.end) - forecast.log_growth(rate.start))
-        ratio = Ratio(size * rate.gearing, rate.start, rate.end, rate.fixing, forward)
+        ratio = Ratio(
+            size * rate.gearing, rate.start, rate.end, rate.fixing, forward, index=rate.index
+        )
     return Flows(leg.owner, leg.pay, discount.discount(leg.pay), size * leg.rate, ratio)

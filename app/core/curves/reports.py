@@ -31,6 +31,8 @@ from app.schemas.times import DAYS_PER_YEAR, Period, Point, shown, spelt, years_
 
 # Between neighbouring pillars, a change of the forward rate this large suggests a mistyped input.
 _FORWARD_JUMP = 0.25
+# Years after which a future's convexity is about a basis point, at a volatility of 1%.
+_CONVEX_AFTER = 1.6
 
 
 def time_table(today: date | None, times: Floats, columns: dict[str, Floats]) -> list[Any]:
@@ -61,10 +63,9 @@ def _canonical(point: Point) -> str:
 
 
 def labels(definition: CurveDefinition) -> list[str]:
-    """One for each input, in pillar order. A formula with no quotes has its betas as inputs."""
+    """One for each input, in pillar order."""
     if isinstance(definition, FittedCurve):
-        quoted = [fitted_label(quote, _canonical) for quote in definition.quotes or ()]
-        return quoted or list(definition.BETAS)
+        return [fitted_label(quote, _canonical) for quote in definition.quotes or ()]
     if isinstance(definition, QuotedCurve):
         return [label(quote, _canonical) for quote in definition.quotes]
     return [_canonical(point.maturity) for point in getattr(definition, "points", ())]
@@ -94,6 +95,19 @@ def fit_report(definition: NelsonSiegelCurve | SvenssonCurve, fit: Fit) -> Curve
     }
 
 
+def _unadjusted(definition: CurveDefinition, pillars: Pillars, pointer: str) -> list[Remark]:
+    if not isinstance(definition, QuotedCurve) or definition.convexity_model:
+        return []
+    for quote, time in zip(definition.quotes, pillars.times.tolist(), strict=True):
+        if quote.type == "future" and quote.convexity_adjustment is None and time > _CONVEX_AFTER:
+            detail = (
+                f"{label(quote)} is read as a forward rate, which that far out is off by a basis "
+                "point or more. Give a `convexity_model`, or each future's `convexity_adjustment`."
+            )
+            return [{"pointer": pointer, "detail": detail}]
+    return []
+
+
 def curve_doubts(definition: CurveDefinition, pillars: Pillars, pointer: str = "") -> list[Remark]:
     if isinstance(definition, FittedCurve) and pillars.fit:
         found = fit_doubts(definition, pillars.fit, pillars.times, labels(definition))
@@ -101,7 +115,7 @@ def curve_doubts(definition: CurveDefinition, pillars: Pillars, pointer: str = "
     forwards = np.diff(pillars.log_growth, prepend=0) / np.diff(pillars.times, prepend=0)
     jumps = np.flatnonzero(np.abs(np.diff(forwards)) > _FORWARD_JUMP)
     if not len(jumps):
-        return []
+        return _unadjusted(definition, pillars, pointer)
     at, names = jumps[0], labels(definition)
     detail = (
         f"The forward rate goes from {forwards[at]:.1%} to {forwards[at + 1]:.1%} between the "

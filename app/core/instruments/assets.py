@@ -37,6 +37,7 @@ def exchange_option(trades: Sequence[ExchangeOption], market: Market) -> Positio
     claim = Exchanges(
         receive=floats(trade.receive.spot for trade in trades) / 100,
         deliver=floats(trade.deliver.spot for trade in trades) / 100,
-        deviation=np.sqrt(((one - other) ** 2 + 2 * apart * one * other) * expiry),
+        expiry=expiry,
+        volatility=np.sqrt((one - other) ** 2 + 2 * apart * one * other),
     )
     return Position(timeline, [claim])

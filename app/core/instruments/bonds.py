@@ -9,6 +9,7 @@ from app.core.arrays import INSTANT, Floats, floats, max_by, sum_by
 from app.core.claims.claims import Baskets, Claim, FlowOptions, Payments
 from app.core.claims.market import Market
 from app.core.claims.positions import FromPrice, Position, RateOptions, Underlying
+from app.core.claims.slopes import to_discounts
 from app.core.curves.flows import Flows, Ratio
 from app.core.dates.timelines import Timeline
 from app.core.faults import refuse
@@ -97,7 +98,8 @@ def bond_forward(trades: Sequence[BondForward], market: Market) -> Position:
     value = against(None if strike is None else bond.dirty(strike) * discount)
     claims = [Payments(market.flows(leg)) for leg in bond.legs]
     measures = {"forward_price": bond.quoted(1 / discount)}
-    return Position(bond.timeline, claims, bond.legs, measures, value=value)
+    slopes = [to_discounts(np.arange(len(trades)), bond.delivery, value.of(0 * discount))]
+    return Position(bond.timeline, claims, bond.legs, measures, value=value, further_slopes=slopes)
 
 
 def bond_future(trades: Sequence[BondFuture], market: Market) -> Position:

@@ -9,6 +9,7 @@ from app.core.arrays import Floats, floats
 from app.core.claims.claims import Caplets, Payments, basket_of
 from app.core.claims.market import Market
 from app.core.claims.positions import FromPrice, Position
+from app.core.claims.slopes import to_ratio
 from app.core.curves.flows import Flows
 from app.core.faults import refuse
 from app.core.instruments.caps import as_quoted
@@ -50,7 +51,13 @@ def fra(trades: Sequence[Fra], market: Market) -> Position:
         floating.times(size),
     ]
     claims = [Payments(market.flows(leg)) for leg in legs]
-    return Position(conventions.timeline, claims, legs, {"forward_rate": forward_rate})
+    slopes, (paid, received) = [], (claim.flows for claim in claims)
+    if discounted and (ratio := received.ratio) and floating.projection:
+        worth = (paid.forecast + received.forecast) * paid.discount
+        growth = floating.accrual * floating.projection.gearing * ratio.forward
+        slopes = to_ratio(paid.owner, ratio, -worth * growth / (1 + rate * floating.accrual))
+    measures = {"forward_rate": forward_rate}
+    return Position(conventions.timeline, claims, legs, measures, further_slopes=slopes)
 
 
 def _running_period(

@@ -8,6 +8,7 @@ from app.core.arrays import Floats, Ints, floats
 from app.core.claims.claims import Baskets
 from app.core.claims.market import Market
 from app.core.claims.positions import FromPrice, Position
+from app.core.claims.slopes import to_discounts
 from app.core.curves.flows import Ratio
 from app.core.dates.timelines import Timeline, lone_timeline
 from app.core.faults import rows_of
@@ -45,13 +46,15 @@ def forward_or_future(trades: Sequence[YieldForward | YieldFuture], market: Mark
     is_forward = first.type == "yield_forward"
     payment = lump(market, delivery * is_forward, 0 * delivery)
     strike = optional([trade.strike for trade in trades])
+    value = against(None if strike is None else strike * payment.discount)
     return Position(
         timeline,
         [Baskets(payment, owner, observed, logarithmic=True)],
         measures={
             "forward_rate" if is_forward else "futures_rate": FromPrice(1 / payment.discount)
         },
-        value=against(None if strike is None else strike * payment.discount),
+        value=value,
+        further_slopes=[to_discounts(owner, payment.pay, value.of(0 * delivery))],
     )
 
 

@@ -7,8 +7,10 @@ from scipy.special import ndtr
 
 from app.core.arrays import Floats, max_by, sum_by
 from app.core.claims.positions import Position, RateOptions
+from app.core.claims.slopes import Slopes
 from app.core.faults import UnpriceableError, refuse
 from app.core.methods.formulas import bachelier, black
+from app.core.methods.quoted_slopes import quoted_slopes
 from app.core.methods.surfaces import volatilities
 from app.core.methods.tasks import Pricer, Prices, Task
 from app.core.models.building import Engine
@@ -179,7 +181,13 @@ def _price(task: Task) -> Prices:
     return Prices(values, [found.value], doubts=_doubts(found, task.model))
 
 
-QUOTED = Pricer("closed_form", _supports, _price)
+def _slopes(task: Task) -> list[Slopes]:
+    assert isinstance(task.model, Formulas)
+    found = option_values(task.position, task.model)
+    return quoted_slopes(task.position, found.value, found.by_forward, found.by_strike)
+
+
+QUOTED = Pricer("closed_form", _supports, _price, slopes=_slopes)
 
 
 def missing_part(position: Position, model: Engine | None) -> str | None:

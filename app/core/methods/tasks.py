@@ -8,6 +8,7 @@ import numpy as np
 from app.core.arrays import Floats
 from app.core.claims.claims import Claim, Payments, Rights
 from app.core.claims.positions import Position
+from app.core.claims.slopes import Slopes
 from app.core.claims.stops import deliveries
 from app.core.discounting import DiscountCurve
 from app.core.methods.sampling.estimates import Runner, in_turn
@@ -95,3 +96,5 @@ class Pricer:
     price: Callable[[Task], Prices]
     work: Callable[[Task], float] | None = None
     """An estimate in operations, of which a core does about a billion a second. None if slight."""
+    slopes: Callable[[Task], Sequence[Slopes] | None] | None = None
+    """The prices' exact derivatives to the curves, where the method has them."""

@@ -69,7 +69,7 @@ def test_optimal_prepayment_and_its_strips_agree_with_backward_induction(api, am
     expected = Grid(HULL_WHITE, flat, 8, 64_001).redeemable(
         interest + principal,
         calls=[(t, balance) for t, _, _, balance in rows[:-1]],
-        strips=[(principal, True), (interest, False)],
+        strips=[(principal, lambda _: 1), (interest, lambda _: 0)],
     )
     pool = POOL | {"amortization": amortization, "prepayment": "optimal"}
     values = api.values([pool | each for each in TRANCHES[:3]], FLAT, model=HULL_WHITE)

@@ -14,8 +14,10 @@ from app.core.claims.claims import (
     Rights,
     owners,
 )
+from app.core.claims.slopes import Slopes
 from app.core.faults import UnpriceableError
 from app.core.methods.closed_form import approximations, gaussian, square_root
+from app.core.methods.closed_form.slopes import slopes_of
 from app.core.methods.formulas import black
 from app.core.methods.tasks import Pricer, Prices, Task
 from app.core.models.building import Engine
@@ -73,8 +75,18 @@ def _price(task: Task) -> Prices:
     return Prices(sum(values, np.zeros(count)), rows, details=details)
 
 
+def _slopes(task: Task) -> list[Slopes] | None:
+    claims = task.position.claims
+    if getattr(task.method, "approximation", "none") != "none" and isinstance(
+        claims[0], FlowOptions
+    ):
+        return None
+    return [each for claim in claims for each in slopes_of(claim, task.model)]
+
+
 CLOSED_FORM = Pricer(
     "closed_form",
     lambda position, model: all(_supports(claim, model) for claim in position.claims),
     _price,
+    slopes=_slopes,
 )

@@ -6,7 +6,7 @@ that makes the floating leg's start the strike.
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Floats, Ints, sum_by
+from app.core.arrays import INSTANT, Floats, Ints, max_by, sum_by
 from app.core.claims.claims import FlowOptions
 from app.core.faults import UnpriceableError, refuse
 from app.core.methods.closed_form.gaussian import terms_of
@@ -74,6 +74,15 @@ def flow_options(claim: FlowOptions, model: Gaussian, approximation: Approximati
     start, _ = _extremes(owner, terms.maturity, count)
     in_bond = terms.maturity > start[owner] + INSTANT
     bond, strike = (sum_by(owner, terms.worth * part, count) for part in (in_bond, ~in_bond))
+    gains, losses = (max_by(owner, side * terms.worth * in_bond, count) for side in (1, -1))
+    refuse(
+        np.minimum(gains, losses) > 2 * np.abs(strike),
+        "unsupported",
+        lambda _: (
+            f"`{approximation}` is for options on bonds, and a swap whose notional grows this much "
+            "is not like one. Leave it out for the exact price."
+        ),
+    )
     share = terms.worth * in_bond / bond[owner]
     if approximation == "averaged_volatility":
         relative = terms.loadings - model.loadings(claim.expiry, start)[owner]

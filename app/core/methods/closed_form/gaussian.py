@@ -17,14 +17,18 @@ _UNSETTLED = 1e-8
 _MOST_PAIRS = 200_000
 
 
-def caplets(claim: Caplets, model: Gaussian) -> Floats:
-    """Black's formula on the bond ratio. An overnight rate's variance builds until it ends."""
+def caplet_terms(claim: Caplets, model: Gaussian) -> tuple[Floats, Floats, Floats, Floats]:
+    """For Black's formula on the bond ratio. An overnight rate's variance builds until it ends."""
     flows, ratio = claim.flows, claim.flows.ratio
     assert ratio is not None
     deviation = np.sqrt(model.variance(ratio.fixing, ratio.bottom, ratio.top))
     sign = np.where(ratio.weight < 0, -1.0, 1.0)
-    prices = black(sign * ratio.weight * ratio.forward, -sign * flows.amount, deviation, sign)
-    return prices * (-flows.discount if claim.short else flows.discount)
+    return sign * ratio.weight * ratio.forward, -sign * flows.amount, deviation, sign
+
+
+def caplets(claim: Caplets, model: Gaussian) -> Floats:
+    discount = claim.flows.discount
+    return black(*caplet_terms(claim, model)) * (-discount if claim.short else discount)
 
 
 def _settled(row: Ints, worth: Floats, exposures: Floats, owner: Ints) -> Floats:
@@ -41,12 +45,12 @@ def _settled(row: Ints, worth: Floats, exposures: Floats, owner: Ints) -> Floats
     return prices
 
 
-def terms_of(claim: FlowOptions, model: Gaussian) -> ExponentialSum:
+def terms_of(claim: FlowOptions, model: Gaussian, *, joined: bool = True) -> ExponentialSum:
     def convexity(flows: Flows) -> Floats:
         assert flows.ratio is not None
         return model.convexity(flows.ratio.fixing, flows.ratio.top, flows.ratio.bottom, flows.pay)
 
-    return exponential_sum(claim, model.loadings, convexity)
+    return exponential_sum(claim, model.loadings, convexity, joined=joined)
 
 
 def flow_options(claim: FlowOptions, model: Gaussian) -> Floats:
@@ -95,19 +99,27 @@ def basket_exposures(claim: Baskets, model: Gaussian) -> Floats:
     return exposures.reshape(-1, size)
 
 
+def basket_deviations(claim: Baskets, model: Gaussian) -> Floats:
+    """Of each row's sum of logarithms."""
+    weighted, count = claim.observed.weight * basket_exposures(claim, model).T, len(claim.flows.pay)
+    return np.sqrt(sum((sum_by(claim.row, axis, count) ** 2 for axis in weighted), np.zeros(count)))
+
+
+def basket_terms(claim: Baskets, model: Gaussian, means: Floats) -> tuple[Ints, Floats, Floats]:
+    """The row, the mean and the exposures of each observation, and then of each amount."""
+    exposures, count = basket_exposures(claim, model), len(claim.flows.pay)
+    exposures = np.concatenate([exposures, np.zeros((count, exposures.shape[1]))])
+    return np.append(claim.row, np.arange(count)), np.append(means, claim.flows.amount), exposures
+
+
 def baskets(claim: Baskets, model: Gaussian) -> Floats:
-    flows, row, count = claim.flows, claim.row, len(claim.flows.pay)
+    flows, count = claim.flows, len(claim.flows.pay)
     means = basket_means(claim, model)
-    prices = flows.amount + sum_by(row, means, count)
+    prices = flows.amount + sum_by(claim.row, means, count)
     if claim.optional and claim.logarithmic:
-        weighted = claim.observed.weight * basket_exposures(claim, model).T
-        variance = sum((sum_by(row, axis, count) ** 2 for axis in weighted), np.zeros(count))
-        prices = bachelier(prices, np.zeros(count), np.sqrt(variance), np.ones(count))
+        prices = bachelier(prices, np.zeros(count), basket_deviations(claim, model), np.ones(count))
     elif claim.optional:
-        exposures = basket_exposures(claim, model)
-        exposures = np.concatenate([exposures, np.zeros((count, exposures.shape[1]))])
-        rows, worth = np.append(row, np.arange(count)), np.append(means, flows.amount)
-        prices = _settled(rows, worth, exposures, flows.owner)
+        prices = _settled(*basket_terms(claim, model, means), flows.owner)
     return prices * (-flows.discount if claim.short else flows.discount)
 
 

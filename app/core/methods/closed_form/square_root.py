@@ -8,7 +8,7 @@ from scipy.special import chndtr, ndtr
 
 from app.core.arrays import Floats, sum_by
 from app.core.claims.claims import Caplets, Claim, FlowOptions
-from app.core.methods.closed_form.terms import exponential_sum
+from app.core.methods.closed_form.terms import ExponentialSum, exponential_sum
 from app.core.methods.exponential_sums import exercise_regions, merged
 from app.core.models.square_root import SquareRoot, log1p_ratio
 
@@ -50,16 +50,19 @@ def _below(excess: Floats, scale: Floats, from_pull: Floats, from_today: Floats)
     return chance
 
 
-def flow_options(claim: FlowOptions, model: SquareRoot) -> Floats:
-    count = len(claim.expiry)
-    terms = exponential_sum(
-        claim, lambda t, maturity: model.loading(np.maximum(maturity - t, 0))[:, None]
-    )
-    offsets, worth, loadings = merged(terms.owner, terms.worth, terms.loadings, count)
-    owner, loading = np.repeat(np.arange(count), np.diff(offsets)), loadings.ravel()
+def terms_of(claim: FlowOptions, model: SquareRoot, *, joined: bool = True) -> ExponentialSum:
+    def loadings(times: Floats, maturities: Floats) -> Floats:
+        return model.loading(np.maximum(maturities - times, 0))[:, None]
+
+    return exponential_sum(claim, loadings, joined=joined)
+
+
+def chances(terms: ExponentialSum, expiry: Floats, model: SquareRoot) -> Floats:
+    """Of exercise, with each term as numeraire."""
+    owner, worth, loading, count = terms.owner, terms.worth, terms.loadings.ravel(), len(expiry)
 
     # Weighting by a term's worth, exp(-loading x r), leaves r non-central chi-squared.
-    law = model.forward_law(claim.expiry)
+    law = model.forward_law(expiry)
     scale, from_pull, from_today = (each[owner] for each in law)
     tilt = 2 * scale * loading
     tilted = scale / (1 + tilt), from_pull / (1 + tilt), from_today / (1 + tilt) ** 2
@@ -71,12 +74,13 @@ def flow_options(claim: FlowOptions, model: SquareRoot) -> Floats:
     slope = loading * deviation[owner]
     log_mean = loading * (from_pull * (1 - log1p_ratio(tilt)) + from_today * tilt / (1 + tilt))
     reach = 10 + 80 * np.divide(law[0], deviation, out=0 * mean, where=deviation > 0)
-    roots, positive = exercise_regions(
-        offsets, worth * np.exp(slope**2 / 2 - log_mean), slope, reach
+    offsets, sizes, slopes = merged(
+        owner, worth * np.exp(slope**2 / 2 - log_mean), slope[:, None], count
     )
+    roots, positive = exercise_regions(offsets, sizes, slopes.ravel(), reach)
     positive = np.where(deviation > 0, positive, sum_by(owner, worth, count) > 0)
 
-    chance, sign = 1.0 * positive[owner], np.where(positive, -1.0, 1.0)[owner]
+    chance, sign = positive[owner].astype(np.float64), np.where(positive, -1.0, 1.0)[owner]
     for root in roots.T:
         crossed = (np.isfinite(root) & (deviation > 0))[owner]
         if not crossed.any():
@@ -86,13 +90,25 @@ def flow_options(claim: FlowOptions, model: SquareRoot) -> Floats:
         above = np.where((mean[owner] + excess)[crossed] > 0, 1 - below, 1.0)
         chance[crossed] += sign[crossed] * above
         sign = -sign
-    return np.maximum(sum_by(owner, worth * chance, count), 0)
+    return chance
+
+
+def flow_options(claim: FlowOptions, model: SquareRoot) -> Floats:
+    terms, count = terms_of(claim, model), len(claim.expiry)
+    # Each chance is dear, so like terms are added up first.
+    offsets, worth, loadings = merged(terms.owner, terms.worth, terms.loadings, count)
+    owner = np.repeat(np.arange(count), np.diff(offsets))
+    fewer = replace(terms, owner=owner, worth=worth, loadings=loadings)
+    return np.maximum(sum_by(owner, worth * chances(fewer, claim.expiry, model), count), 0)
+
+
+def each_alone(claim: Caplets) -> FlowOptions:
+    """Each caplet is an option, at its fixing, on its own flow."""
+    flows = replace(claim.flows, owner=np.arange(len(claim.flows.pay)))
+    assert flows.ratio is not None
+    return FlowOptions(np.maximum(flows.ratio.fixing, 0) * (flows.ratio.weight != 0), [flows])
 
 
 def caplets(claim: Caplets, model: SquareRoot) -> Floats:
-    """Each is an option, at its fixing, on its own flow."""
-    flows = replace(claim.flows, owner=np.arange(len(claim.flows.pay)))
-    assert flows.ratio is not None
-    expiry = np.maximum(flows.ratio.fixing, 0) * (flows.ratio.weight != 0)
-    prices = flow_options(FlowOptions(expiry, [flows]), model)
+    prices = flow_options(each_alone(claim), model)
     return -prices if claim.short else prices

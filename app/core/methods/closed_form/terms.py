@@ -25,8 +25,13 @@ def exponential_sum(
     claim: FlowOptions,
     loadings: Callable[[Floats, Floats], Floats],
     convexity: Callable[[Flows], Floats | float] = lambda _: 0.0,
+    *,
+    joined: bool = True,
 ) -> ExponentialSum:
-    """At expiry an amount is worth P(pay), and a ratio P(top) P(pay) / P(bottom)."""
+    """At expiry an amount is worth P(pay), and a ratio P(top) P(pay) / P(bottom).
+
+    Unless `joined`, there is a term for each of a table's amounts, and then for each of its ratios.
+    """
     parts = []
     for flows in claim.flows:
         expiry, amounts = claim.expiry[flows.owner], flows.amount * flows.discount
@@ -37,7 +42,7 @@ def exponential_sum(
         worth = ratio.weight * ratio.forward * flows.discount
         if ratio.convex:
             worth *= np.exp(convexity(flows))
-        if (delay := flows.pay - ratio.bottom).any():
+        if (delay := flows.pay - ratio.bottom).any() or not joined:
             on_ratio = loadings(expiry, ratio.top) + (on_pay - loadings(expiry, ratio.bottom))
             parts.append((flows.owner, worth, on_ratio, ratio.top + delay))
         else:

@@ -1,0 +1,114 @@
+"""Moves of a market's curves: through their inputs, or of their zero rates."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from app.core.arrays import Floats, floats
+from app.core.claims.market import Market
+from app.core.curves.reports import labels
+from app.core.curves.responses import BuiltCurve
+from app.core.discounting import DiscountCurve, ShiftedCurve
+from app.core.risk.moves import BASIS_POINT, Directions, Move, either_way
+from app.schemas.answers import Bucket
+from app.schemas.times import Length, shown, spelt, years_in
+
+
+def with_curves(market: Market, change: Callable[[DiscountCurve], DiscountCurve]) -> Market:
+    forecasts = {index: change(curve) for index, curve in market.forecast_curves.items()}
+    return replace(market, curve=change(market.curve), forecast_curves=forecasts)
+
+
+def zero_shifted(market: Market, tenors: Floats, shifts: Floats) -> Market:
+    return with_curves(market, lambda curve: ShiftedCurve(curve, tenors, shifts))
+
+
+def key_rates(market: Market, tenors: Sequence[Length]) -> Directions:
+    """Each falls to nothing at its neighbours, and the ends stay flat, so they add up to all."""
+    years = floats(map(years_in, tenors))
+
+    def move(unit: Floats, size: float) -> Move:
+        return Move(zero_shifted(market, years, size * unit))
+
+    buckets: list[Bucket] = [
+        {"label": shown(spelt(tenor)), "time": years_in(tenor), "bump": BASIS_POINT}
+        for tenor in tenors
+    ]
+    return Directions(buckets, [either_way(partial(move, unit)) for unit in np.eye(len(years))])
+
+
+class Inputs:
+    """Every input of a market's curves: those of `curve`, of each forecast curve, and of any other
+    curve that one of these was bootstrapped against.
+    """
+
+    def __init__(
+        self, market: Market, discount: BuiltCurve, forecasts: Mapping[str, BuiltCurve]
+    ) -> None:
+        self.market, self._discount, self._forecasts = market, discount, forecasts
+        self._curves: dict[str, tuple[str, BuiltCurve]] = {}
+        named = [("curve", discount), *forecasts.items()]
+        for name, curve in named:
+            self._curves.setdefault(curve.id, (name, curve))
+            if curve.discount:
+                named.append((f"{name}/discount_curve", curve.discount))
+        self.count = sum(curve.size for _, curve in self._curves.values())
+
+    def _market(self, moved: Callable[[str], DiscountCurve]) -> Market:
+        forecasts = {index: moved(curve.id) for index, curve in self._forecasts.items()}
+        return replace(self.market, curve=moved(self._discount.id), forecast_curves=forecasts)
+
+    def _buckets(self) -> list[Bucket]:
+        buckets: list[Bucket] = []
+        for name, curve in self._curves.values():
+            if not len(curve.pillars.times):
+                label = "rate" if curve.definition.type == "flat" else "parallel"
+                buckets.append({"label": label, "curve": name, "bump": BASIS_POINT})
+                continue
+            bumps = (float(f"{unit * BASIS_POINT:.9g}") for unit in curve.units)
+            rows = zip(labels(curve.definition), curve.pillars.times.tolist(), bumps, strict=True)
+            buckets += [{"label": n, "curve": name, "time": t, "bump": b} for n, t, b in rows]
+        return buckets
+
+    def directions(self) -> Directions:
+        """To first order, through the Jacobian of each curve's equations."""
+        sizes = [curve.size for _, curve in self._curves.values()]
+        first = dict(zip(self._curves, np.cumsum([0, *sizes]).tolist(), strict=False))
+
+        @cache
+        def response(id_: str) -> Floats:
+            curve = self._curves[id_][1]
+            whole = np.zeros((len(curve.response), self.count))
+            whole[:, first[id_] : first[id_] + curve.size] = curve.response
+            if curve.discount:
+                whole += curve.response_to_discount @ response(curve.discount.id)
+            return whole
+
+        def move(column: int, size: float) -> Move:
+            return Move(
+                self._market(
+                    lambda id_: self._curves[id_][1].moved(size * response(id_)[:, column])
+                )
+            )
+
+        return Directions(
+            self._buckets(), [either_way(partial(move, k)) for k in range(self.count)]
+        )
+
+    def rebuilt(self, parallel: float, tenors: Floats, shifts: Floats) -> Market:
+        """With each input moved by `parallel` and by the shift at its tenor, and solved again."""
+
+        @cache
+        def moved(id_: str) -> DiscountCurve:
+            curve = self._curves[id_][1]
+            if not len(curve.pillars.times):
+                # It has no tenors of its own, so the shape falls on its zero rates.
+                level = curve.moved(np.array([parallel]))
+                return ShiftedCurve(level, tenors, shifts) if shifts.any() else level
+            discount = moved(curve.discount.id) if curve.discount else None
+            by_input = parallel + np.interp(curve.tenors, tenors, shifts)
+            return curve.moved(curve.rebuilt(by_input, discount))
+
+        return self._market(moved)

@@ -1,0 +1,174 @@
+"""The quantities of some trades whose risk matches that of others."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from app.core.arrays import Floats
+from app.core.discounting import DiscountCurve
+from app.core.models.gaussian import Gaussian
+from app.core.models.square_root import SquareRoot
+from app.core.pricing import Pricing, price_book
+from app.core.risk.curves import key_rates, with_curves
+from app.core.risk.figures import Figures
+from app.core.risk.ladders import Ladder
+from app.core.risk.moves import BASIS_POINT, Directions, Move, either_way
+from app.errors import InvalidRequestError
+from app.schemas.answers import Bucket, Remark
+from app.schemas.hedges import Exposure, HedgeRequest, Match
+from app.schemas.risk import KEY_TENORS
+
+# Each measure as the profit from a move of 100 basis points, so that all are in one unit.
+_WEIGHTS = {
+    "value": 1.0,
+    "duration": 100.0,
+    "convexity": 5_000.0,
+    "key_rates": 100.0,
+    "factors": 100.0,
+}
+# Shares of the whole: a direction that only noise tells apart, and a target that counts as met.
+_NOISE, _MET = 1e-8, 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class _FactorShifted(DiscountCurve):
+    base: DiscountCurve
+    growth: Callable[[Floats], Floats]
+
+    def log_growth(self, times: Floats) -> Floats:
+        return self.base.log_growth(times) + self.growth(times)
+
+    def forward(self, times: Floats) -> Floats:
+        return self.base.forward(times) + (self.growth(times + 1e-6) - self.growth(times)) / 1e-6
+
+
+def _factors(pricing: Pricing) -> Directions | None:
+    """A factor moves -ln P by its loading. CIR's is the short rate, which sets its noise too."""
+    model = pricing.model
+    if not isinstance(model, Gaussian | SquareRoot):
+        return None
+
+    def move(factor: int, size: float) -> Move:
+        def growth(times: Floats) -> Floats:
+            if isinstance(model, SquareRoot):
+                return size * model.loading(times)
+            return size * model.loadings(0 * times, times)[:, factor]
+
+        market = with_curves(pricing.market, lambda curve: _FactorShifted(curve, growth))
+        if isinstance(model, SquareRoot):
+            return Move(market, replace(model, short_rate=max(model.short_rate + size, 0)))
+        return Move(market)
+
+    count = model.factors if isinstance(model, Gaussian) else 1
+    buckets: list[Bucket] = [{"label": str(n + 1), "bump": BASIS_POINT} for n in range(count)]
+    each = [either_way(partial(move, factor)) for factor in range(count)]
+    return Directions(buckets, each, isinstance(model, Gaussian))
+
+
+@dataclass(frozen=True)
+class _Exposures:
+    names: list[tuple[Match, str | None]]
+    table: Floats
+    """A row for each name, and a column for each liability and then each hedge."""
+    warnings: list[Remark]
+
+
+def _exposures(request: HedgeRequest, pricing: Pricing) -> _Exposures:
+    ladders = {"key_rates": key_rates(pricing.market, request.key_tenors or KEY_TENORS)}
+    if factors := _factors(pricing):
+        ladders["factors"] = factors
+    elif "factors" in request.match:
+        detail = "To match `factors`, give a Gaussian or a CIR `model`."
+        raise InvalidRequestError((f"/match/{request.match.index('factors')}", detail))
+    figures = Figures(
+        {name: Ladder(each) for name, each in ladders.items()},
+        gamma=key_rates(pricing.market, [1.0]).each[0],
+    )
+    owed = len(request.liabilities)
+    book = price_book([*request.liabilities, *request.hedges], replace(pricing, extras=figures))
+
+    def pointer(at: int) -> str:
+        return f"/liabilities/{at}" if at < owed else f"/hedges/{at - owed}"
+
+    results: list[Any] = book.results
+    faults = [
+        (pointer(at), error["detail"])
+        for at, each in enumerate(results)
+        for error in ([each["error"]] if "error" in each else each["risk"].get("errors", [])[:1])
+    ]
+    if faults:
+        raise InvalidRequestError(*faults)
+    names: list[Any] = [("value", None), ("duration", None), ("convexity", None)]
+    names += [(name, bucket["label"]) for name, each in ladders.items() for bucket in each.buckets]
+    columns = [
+        [
+            each["value"],
+            each["risk"]["key_rates"]["total"],
+            each["risk"]["gamma"],
+            *(figure for name in ladders for figure in each["risk"][name]["buckets"]),
+        ]
+        for each in results
+    ]
+    warnings: list[Remark] = [
+        {"pointer": pointer(int(at)) if at.isdigit() else "/hedges", "detail": each["detail"]}
+        for each in book.warnings
+        for at in [each["pointer"].rpartition("/")[2]]
+    ]
+    return _Exposures(names, np.array(columns).T, warnings)
+
+
+def _spelt(names: Sequence[tuple[Match, str | None]]) -> str:
+    return ", ".join(f"{measure} {label}" if label else measure for measure, label in names)
+
+
+def hedge(request: HedgeRequest, pricing: Pricing) -> tuple[Floats, list[Exposure], list[Remark]]:
+    found, owed = _exposures(request, pricing), len(request.liabilities)
+    wanted, offered = found.table[:, :owed].sum(axis=1), found.table[:, owed:]
+    matched = np.array([measure in request.match for measure, _ in found.names])
+    weights = np.array([_WEIGHTS[measure] for measure, _ in found.names])
+
+    # Each hedge on the scale of all its risk, so that its notional does not decide what is noise.
+    sizes = np.linalg.norm(weights[:, None] * offered, axis=0)
+    sizes[sizes == 0] = np.inf
+    matrix, target = (weights[:, None] * offered / sizes)[matched], (weights * wanted)[matched]
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    rank = int((values > _NOISE).sum())
+    quantities = right[:rank].T @ (left[:, :rank].T @ target / values[:rank]) / sizes
+
+    held = offered @ quantities
+    gross = np.linalg.norm(weights * np.abs(found.table[:, :owed]).sum(axis=1))
+    missed = matched & (weights * np.abs(held - wanted) > _MET * gross)
+    if missed.any() and request.solve == "exact":
+        untouched = missed & (weights * np.abs(offered / sizes).max(axis=1) < _NOISE)
+        names = [
+            found.names[row] for row in np.flatnonzero(untouched if untouched.any() else missed)
+        ]
+        cause = (
+            f"No hedge has any exposure to: {_spelt(names)}."
+            if untouched.any()
+            else f"Together they move in only {rank} independent ways, and miss: {_spelt(names)}."
+        )
+        remedy = "Add hedges that differ, match fewer targets, or set `solve` to least_squares."
+        raise InvalidRequestError(
+            ("/hedges", f"The hedges cannot span the targets. {cause} {remedy}")
+        )
+
+    warnings = found.warnings
+    if rank < len(quantities):
+        detail = (
+            f"The targets fix only {rank} of the {len(quantities)} quantities. Of all that do as "
+            "well, these take the least risk in each hedge. Use fewer hedges, or match more."
+        )
+        warnings.append({"pointer": "/hedges", "detail": detail})
+    exposures: list[Any] = [
+        {"measure": measure}
+        | ({"label": label} if label else {})
+        | {"matched": is_matched, "liabilities": owe, "hedges": have, "remaining": have - owe}
+        for (measure, label), is_matched, owe, have in zip(
+            found.names, matched.tolist(), wanted.tolist(), held.tolist(), strict=True
+        )
+    ]
+    return quantities + 0.0, exposures, warnings

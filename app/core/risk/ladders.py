@@ -1,0 +1,91 @@
+"""A batch's derivatives along a ladder's directions: from its slopes, or else by repricing."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from app.core.arrays import Floats, Ints
+from app.core.batches import Fault
+from app.core.claims.slopes import Slopes
+from app.core.curves.responses import STEP
+from app.core.risk.moves import BASIS_POINT, Difference, Directions
+from app.core.risk.repricing import Batch, Repriced
+from app.schemas.answers import Bucket
+from app.schemas.times import DAYS_PER_YEAR
+
+
+def _distinct(times: Floats) -> tuple[Floats, Ints]:
+    """As `np.unique`, but with no sorting where all are whole days."""
+    days = np.rint(times * DAYS_PER_YEAR).astype(np.int64)
+    if days.min() < 0 or (days / DAYS_PER_YEAR != times).any():
+        return np.unique(times, return_inverse=True)
+    used = np.bincount(days) > 0
+    return np.flatnonzero(used) / DAYS_PER_YEAR, (np.cumsum(used) - 1)[days]
+
+
+def slopes_of(batch: Batch) -> list[Slopes] | None:
+    """Of the values per unit of notional."""
+    task, position = batch.task, batch.task.position
+    slopes = batch.pricer.slopes(task) if batch.pricer.slopes else None
+    if slopes is None:
+        return None
+    scale = position.value.scale
+    if not (isinstance(scale, float) and scale == 1):
+        scales = np.broadcast_to(scale, task.count)
+        slopes = [Slopes(s.owner, s.time, s.slope * scales[s.owner], s.index) for s in slopes]
+    return [each for each in (*slopes, *position.further_slopes) if len(each.time)]
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Keeps its moves, which all of a book's batches share."""
+
+    directions: Directions
+    _made: dict[float, list[Difference]] = field(default_factory=dict)
+
+    @property
+    def buckets(self) -> list[Bucket]:
+        return self.directions.buckets
+
+    def differences(self, size: float) -> list[Difference]:
+        if size not in self._made:
+            self._made[size] = [direction(size) for direction in self.directions.each]
+        return self._made[size]
+
+    def along(self, batch: Batch, slopes: Sequence[Slopes]) -> Floats:
+        """One sparse product for each bucket, whatever the trades are."""
+        market, count = batch.pricing.market, batch.task.count
+        ladder, by_curve = np.zeros((len(self.directions.each), count)), defaultdict(list)
+        for each in slopes:
+            by_curve[id(market.forecast(each.index))].append(each)
+        for tables in by_curve.values():
+            owner, time, slope = (
+                np.concatenate([getattr(each, name) for each in tables])
+                for name in ("owner", "time", "slope")
+            )
+            times, place = _distinct(time)
+            matrix = coo_array((slope, (owner, place)), shape=(count, len(times)))
+            for row, difference in zip(ladder, self.differences(STEP), strict=True):
+                low, high = (
+                    (move.market or market).forecast(tables[0].index)
+                    for move in (difference.low, difference.high)
+                )
+                if low is not high:
+                    row += matrix @ (
+                        (high.log_growth(times) - low.log_growth(times)) / difference.width
+                    )
+        return ladder.T * batch.task.notionals[:, None]
+
+    def by_repricing(self, batch: Batch) -> Repriced:
+        """A numerical method has noise of its own, so it takes a larger step."""
+        ladder = np.zeros((batch.task.count, len(self.directions.each)))
+        faults: dict[int, Fault] = {}
+        for column, each in enumerate(self.differences(BASIS_POINT if batch.numerical else STEP)):
+            if each.low.market or each.high.market or batch.needs_model:
+                low, high = batch.after(each.low), batch.after(each.high)
+                ladder[:, column] = (high.values - low.values) / each.width
+                faults |= low.faults | high.faults
+        return Repriced(ladder, faults)

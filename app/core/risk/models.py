@@ -1,0 +1,114 @@
+"""Moves of a model's parameters. Any model's are found by walking its definition."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import to_json
+
+from app.core.claims.market import Market
+from app.core.models.building import build_model, own_curve
+from app.core.risk.moves import BASIS_POINT, Difference, Directions, Move
+from app.errors import InvalidRequestError
+from app.schemas.answers import Bucket
+from app.schemas.models import EquilibriumModel, Model, ModelDefinition
+from app.schemas.parsing import adapter
+
+# Numbers that say where a parameter applies, or that a tree must share with the curve.
+_NOT_PARAMETERS = {"times", "expiries", "tenors", "strikes", "shift", "step", "rates"}
+_OF_A_SMILE = {"beta", "rho", "nu"}
+# A parameter moves by a share of itself, or of this if it is smaller.
+_USUAL_SIZE = 0.01
+
+Path = tuple[str | int, ...]
+
+
+def _numbers(content: Any, path: Path = ()) -> Iterator[tuple[Path, float]]:
+    if isinstance(content, float):
+        if path[-3:-2] != ("correlation",) or int(path[-2]) < int(path[-1]):
+            yield path, content
+    elif isinstance(content, dict | list):
+        for key, inner in content.items() if isinstance(content, dict) else enumerate(content):
+            if key not in _NOT_PARAMETERS:
+                yield from _numbers(inner, (*path, key))
+
+
+def _with(content: Any, path: Path, value: float) -> Any:
+    if not path:
+        return value
+    copy = content.copy()
+    copy[path[0]] = _with(content[path[0]], path[1:], value)
+    return copy
+
+
+def _is_volatility(path: Path) -> bool:
+    named = (str(key).endswith("volatility") or key == "alpha" for key in path)
+    return any(named) and not _OF_A_SMILE.intersection(path)
+
+
+def _pointer(path: Path) -> str:
+    return "".join(f"/{key}" for key in path)
+
+
+@dataclass(frozen=True)
+class Parameters:
+    model: ModelDefinition
+    own_market: Market | None = None
+    """Given if the market's curve is the model's own, which then moves with it."""
+
+    @cached_property
+    def _content(self) -> Any:
+        return self.model.model_dump(mode="json", exclude_none=True)
+
+    @cached_property
+    def values(self) -> dict[Path, float]:
+        return dict(_numbers(self._content))
+
+    def _move(self, changes: Mapping[Path, float]) -> Move:
+        content = self._content
+        for path, value in changes.items():
+            content = _with(content, path, value)
+            if path[-3:-2] == ("correlation",):
+                content = _with(content, (*path[:-2], path[-1], path[-2]), value)
+        model = adapter(Model).validate_json(to_json(content))
+        if self.own_market and isinstance(model, EquilibriumModel):
+            return Move(replace(self.own_market, curve=own_curve(model)), build_model(model))
+        return Move(model=build_model(model))
+
+    def _difference(self, path: Path, size: float) -> Difference:
+        """One-sided at a bound."""
+        value, moves, width = self.values[path], [], 0.0
+        step = size * max(abs(value) / _USUAL_SIZE, 1)
+        for side in (-step, step):
+            try:
+                moves.append(self._move({path: value + side}))
+                width += step
+            except ValidationError:
+                moves.append(Move())
+        if not width:
+            detail = (
+                f"`{_pointer(path)}` cannot move either way in a valid model, so it has no vega."
+            )
+            raise InvalidRequestError((f"/model{_pointer(path)}", detail))
+        return Difference(moves[0], moves[1], width)
+
+    def directions(self) -> Directions:
+        buckets: list[Bucket] = [{"label": _pointer(p), "bump": BASIS_POINT} for p in self.values]
+        each = [partial(self._difference, path) for path in self.values]
+        return Directions(buckets, each, False, list(map(_is_volatility, self.values)))
+
+    def volatility_shifted(self, factor: float, shift: float) -> Move:
+        changes = {p: v * factor + shift for p, v in self.values.items() if _is_volatility(p)}
+        if not changes:
+            raise InvalidRequestError(("", f"{self.model.type} has no volatility to shift."))
+        try:
+            return self._move(changes)
+        except ValidationError:
+            low, high = min(changes.values()), max(changes.values())
+            detail = (
+                f"It takes the model's volatilities to between {low:.6g} and {high:.6g}, which "
+                "is out of their range. Use a smaller shift, or `volatility_factor`."
+            )
+            raise InvalidRequestError(("", detail)) from None

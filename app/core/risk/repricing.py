@@ -1,0 +1,109 @@
+"""One batch of trades that has its values, priced again after a move."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from app.core.arrays import Floats, floats
+from app.core.batches import Fault, run_batches
+from app.core.faults import UnpriceableError, refuse_not_finite
+from app.core.methods.closed_form import CLOSED_FORM
+from app.core.methods.tasks import Task
+from app.core.pricing import Priced, Pricing
+from app.core.risk.moves import Move
+from app.errors import InvalidRequestError
+from app.schemas.instruments.base import Trade
+from app.schemas.methods import MonteCarlo
+
+# The field that a trade at the market leaves out, and the measure that it stands for.
+_AT_THE_MARKET = {
+    "swaption": ("fixed_rate", "par_rate"),
+    "bond_forward": ("strike", "forward_price"),
+    "bond_future": ("strike", "futures_price"),
+    "rate_future": ("strike", "futures_price"),
+    "yield_forward": ("strike", "forward_rate"),
+    "yield_future": ("strike", "futures_rate"),
+}
+
+
+@dataclass(frozen=True)
+class Repriced:
+    values: Floats
+    """NaN for a trade with a fault."""
+    faults: dict[int, Fault]
+
+
+@dataclass(frozen=True)
+class Batch(Priced):
+    """Every pricing of it runs the same method on the same random numbers."""
+
+    as_priced: bool = True
+    """Whether `task` is the one that gave `results`."""
+
+    @property
+    def numerical(self) -> bool:
+        return self.pricer.work is not None
+
+    @cached_property
+    def needs_model(self) -> bool:
+        return not (self.pricer is CLOSED_FORM and CLOSED_FORM.supports(self.task.position, None))
+
+    @cached_property
+    def today(self) -> Repriced:
+        if self.as_priced:
+            return Repriced(floats(result["value"] for result in self.results), {})
+        return self.after(Move())
+
+    def after(self, move: Move, change: Callable[[Task], Task] = lambda task: task) -> Repriced:
+        pricing = replace(
+            self.pricing,
+            market=move.market or self.pricing.market,
+            model=move.model or self.pricing.model,
+        )
+
+        def priced(trades: Sequence[Trade]) -> Floats:
+            resolved = move.market is None and len(trades) == len(self.trades)
+            task = change(
+                replace(self.task, model=pricing.model) if resolved else pricing.task(trades)
+            )
+            try:
+                prices = self.pricer.price(task).values
+            except InvalidRequestError as error:  # A tree of given rates no longer fits the curve.
+                raise UnpriceableError("unsupported", f"After the move: {error}") from None
+            values = task.notionals * task.position.value.of(prices)
+            refuse_not_finite(values * 1e6)
+            return values
+
+        try:
+            return Repriced(priced(self.trades), {})
+        except UnpriceableError:
+            values, faults = np.full(len(self.trades), np.nan), {}
+            for rows, outcome in run_batches(self.trades, priced):
+                if isinstance(outcome, Fault):
+                    faults[rows[0]] = outcome
+                else:
+                    values[rows] = outcome
+            return Repriced(values, faults)
+
+    def _part(self, rows: Sequence[int], trades: Sequence[Trade], pricing: Pricing) -> "Batch":
+        chosen, results = [trades[row] for row in rows], [self.results[row] for row in rows]
+        return Batch(pricing, chosen, pricing.task(chosen), self.pricer, results, False)
+
+    def pinned(self) -> Iterator["Batch"]:
+        """With what the market or chance decided made fixed: strikes, and numbers of paths."""
+        trades, method, rows = self.trades, self.pricing.method, range(len(self.trades))
+        field, measure = _AT_THE_MARKET.get(trades[0].type, ("notional", ""))
+        if getattr(trades[0], field) is None:
+            trades = [
+                trade.model_copy(update={field: dict(result["measures"])[measure]})
+                for trade, result in zip(trades, self.results, strict=True)
+            ]
+        if isinstance(method, MonteCarlo) and method.target_error and "paths" in self.results[0]:
+            for paths in {result["paths"] for result in self.results}:
+                steady = method.model_copy(update={"paths": paths, "target_error": None})
+                alike = [row for row in rows if self.results[row]["paths"] == paths]
+                yield self._part(alike, trades, replace(self.pricing, method=steady))
+        else:
+            yield self if trades is self.trades else self._part(rows, trades, self.pricing)

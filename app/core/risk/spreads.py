@@ -1,0 +1,119 @@
+"""Option-adjusted spreads, and durations at them.
+
+An issuer or a holder decides on the bond's own worth, so the spread moves their exercise. A
+borrower prepays on the market's rates, so under a mortgage it only discounts.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from app.core.arrays import Floats, floats
+from app.core.claims.changes import at_spread
+from app.core.faults import UnpriceableError, refuse
+from app.core.methods.tasks import Pricer, Task
+from app.core.pricing import Priced, Pricing, price_book
+from app.core.risk.curves import zero_shifted
+from app.schemas.answers import Remark
+from app.schemas.hedges import SpreadRequest, SpreadResult
+
+_MOST_STEPS, _USUAL_STEPS = 40, 8
+_WIDEST, _LONGEST_STEP = 1.0, 0.1
+# Of the price's logarithm: when to stop, and the most that a method's own noise may leave.
+_SOLVED, _NEAR_ENOUGH = 1e-11, 1e-5
+
+
+@dataclass(frozen=True)
+class _Spreads:
+    prices: dict[int, float]
+    """Clean, by the identity of the trade."""
+    shift: float
+    found: dict[int, SpreadResult] = field(default_factory=dict)
+
+    def repricings(self, pricer: Pricer) -> int:
+        return _USUAL_STEPS + 2
+
+    def add(self, priced: Priced) -> None:
+        pricing, trades, task, results = priced.pricing, priced.trades, priced.task, priced.results
+        first: Any = trades[0]
+        is_pool = first.type == "mortgage"
+        if is_pool and first.prepayment == "optimal" and first.share is not None:
+            raise UnpriceableError(
+                "unsupported",
+                "At a spread a floater is not worth par when it is prepaid, which its price relies "
+                "on. Use another `tranche`, or a `prepayment` at a known speed.",
+            )
+
+        def dirty(task: Task, spread: Floats) -> Floats:
+            position = at_spread(task.position, spread, moves_exercise=not is_pool)
+            return priced.pricer.price(replace(task, position=position)).values
+
+        accrued = floats(result["measures"]["accrued"] for result in results)
+        quoted = floats(self.prices[id(trade)] for trade in trades)
+        target = (quoted + accrued) / 100
+        spread, gap = _solved(lambda spread: np.log(dirty(task, spread) / target), task.count)
+        refuse(
+            ~(np.abs(gap) < _NEAR_ENOUGH),
+            "not_computable",
+            lambda row: (
+                f"No spread between -100% and 100% gives the clean price {quoted[row]:g}. With "
+                f"none it is {results[row]['measures']['clean_price']:.6g}. Check the price."
+            ),
+        )
+        price = target * np.exp(gap)
+        markets = (
+            zero_shifted(pricing.market, np.zeros(1), np.array([by]))
+            for by in (-self.shift, self.shift)
+        )
+        low, high = (dirty(replace(pricing, market=each).task(trades), spread) for each in markets)
+        duration = (low - high) / (2 * self.shift * price)
+        convexity = (low + high - 2 * price) / (self.shift**2 * price)
+        for trade, *figures in zip(
+            trades, spread.tolist(), duration.tolist(), convexity.tolist(), strict=True
+        ):
+            self.found[id(trade)] = {
+                "option_adjusted_spread": figures[0],
+                "effective_duration": figures[1],
+                "effective_convexity": figures[2],
+                "method": priced.pricer.type,
+            }
+
+
+def _solved(gap_at: Callable[[Floats], Floats], count: int) -> tuple[Floats, Floats]:
+    """The secant method inside a bracket, for a gap that falls. Returns the nearest point found."""
+    low, high = np.full(count, -_WIDEST), np.full(count, _WIDEST)
+    x, slope = np.zeros(count), np.full(count, -5.0)
+    gap = gap_at(x)
+    best, least = x, gap
+    for _ in range(_MOST_STEPS):
+        low, high = np.where(gap > 0, x, low), np.where(gap > 0, high, x)
+        active = (np.abs(least) > _SOLVED) & (high - low > _SOLVED)
+        if not active.any():
+            break
+        secant = x - np.clip(gap / slope, -_LONGEST_STEP, _LONGEST_STEP)
+        following = np.where((low < secant) & (secant < high), secant, (low + high) / 2)
+        following = np.where(active, following, x)
+        new = gap_at(following)
+        x, gap, slope = following, new, (new - gap) / (following - x)
+        nearer = np.abs(gap) < np.abs(least)
+        best, least = np.where(nearer, x, best), np.where(nearer, gap, least)
+    return best, least
+
+
+def spreads(request: SpreadRequest, pricing: Pricing) -> tuple[list[SpreadResult], list[Remark]]:
+    trades = [quote.instrument for quote in request.quotes]
+    extras = _Spreads({id(q.instrument): q.clean_price for q in request.quotes}, request.shift)
+    book = price_book(trades, replace(pricing, extras=extras))
+    results: list[Any] = [
+        result
+        if "error" in result
+        else {**({} if trade.id is None else {"id": trade.id}), **extras.found[id(trade)]}
+        for trade, result in zip(trades, book.results, strict=True)
+    ]
+    warnings: list[Remark] = [
+        {"pointer": each["pointer"].replace("/instruments", "/quotes"), "detail": each["detail"]}
+        for each in book.warnings
+    ]
+    return results, warnings

@@ -1,0 +1,92 @@
+"""From what a request asks for to the risk figures that give it, and their labels."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from app.core.risk.curves import Inputs, key_rates
+from app.core.risk.figures import Chained, Figures
+from app.core.risk.ladders import Ladder
+from app.core.risk.models import Parameters
+from app.core.risk.moves import Move, either_way
+from app.core.risk.scenarios import move_of
+from app.errors import InvalidRequestError, within
+from app.schemas.requests import PriceRequest
+from app.schemas.risk import KEY_TENORS, MAX_BUCKETS, MAX_RISK_FIGURES
+from app.services.curves import Curves
+from app.services.effort import heavy_work_ahead
+from app.services.markets import ResolvedMarket
+from app.services.models import KnownModel, Models
+
+# Past this many scenarios or buckets, making the moves is itself heavy work.
+_FEW = 100
+_LABELS = {
+    "delta": "risk_buckets",
+    "key_rate_delta": "key_rate_buckets",
+    "vega": "vega_buckets",
+    "quote_vega": "quote_vega_buckets",
+}
+
+
+def _check_buckets(count: int, what: str, remedy: str) -> None:
+    if count > MAX_BUCKETS:
+        detail = f"{what} {count:,} buckets, over the limit of {MAX_BUCKETS:,}. {remedy}"
+        raise InvalidRequestError(("/risk", detail))
+    if count > _FEW:
+        heavy_work_ahead()
+
+
+def risk_plan(
+    curves: Curves,
+    models: Models,
+    request: PriceRequest,
+    resolved: ResolvedMarket,
+    model: KnownModel | None,
+) -> tuple[Figures | None, Any]:
+    """The figures, and the answer's entries that label their buckets."""
+    kinds, market = set(request.risk or ()), resolved.market
+    if not kinds and request.scenarios is None:
+        return None, {}
+    inputs = Inputs(market, resolved.discount, resolved.forecasts)
+    parameters = Parameters(model.definition, None if request.curve else market) if model else None
+    ladders: dict[str, Ladder | Chained] = {}
+    if "delta" in kinds:
+        _check_buckets(inputs.count, "The curves have", "Ask for `key_rate_delta`.")
+        ladders["delta"] = Ladder(inputs.directions())
+    if "key_rate_delta" in kinds:
+        ladders["key_rate_delta"] = Ladder(key_rates(market, request.key_tenors or KEY_TENORS))
+    if kinds & {"vega", "quote_vega"}:
+        if parameters is None:
+            raise InvalidRequestError(("/model", "A vega needs a `model`."))
+        _check_buckets(len(parameters.values), "The model has", "Use a scenario's `volatility`.")
+        vega = Ladder(parameters.directions())
+        if "vega" in kinds:
+            ladders["vega"] = vega
+        if "quote_vega" in kinds:
+            ladders["quote_vega"] = _through_the_fit(curves, models, request, vega)
+
+    def parallel(size: float) -> Move:
+        with within("/curve"):
+            return Move(inputs.rebuilt(size, np.zeros(1), np.zeros(1)))
+
+    scenarios = []
+    if len(request.scenarios or ()) * inputs.count > _FEW:
+        heavy_work_ahead()
+    for at, scenario in enumerate(request.scenarios or ()):
+        with within(f"/scenarios/{at}"):
+            scenarios.append(move_of(scenario, inputs, parameters))
+    gamma = cache(either_way(parallel)) if "gamma" in kinds else None
+    figures = Figures(
+        ladders, gamma, "theta" in kinds, None if request.scenarios is None else scenarios
+    )
+    if (count := figures.count * len(request.instruments)) > MAX_RISK_FIGURES:
+        detail = f"{count:,} risk figures are over the limit of {MAX_RISK_FIGURES:,}. Split it."
+        raise InvalidRequestError(("/risk", detail))
+    return figures, {_LABELS[name]: ladder.buckets for name, ladder in ladders.items()}
+
+
+def _through_the_fit(
+    curves: Curves, models: Models, request: PriceRequest, vega: Ladder
+) -> Chained:
+    raise NotImplementedError

@@ -1,0 +1,221 @@
+import math
+from datetime import date, timedelta
+
+import numpy as np
+import pytest
+
+from tests.core.risk.bumps import (
+    BASIS_POINT,
+    CATALOGUE,
+    EURIBOR,
+    TODAY,
+    TWO_CURVES,
+    ZEROS,
+    inputs_of,
+    ladders,
+    moved,
+    priceable,
+    slope,
+    values,
+)
+from tests.core.risk.test_delta import BOND, BY_INSTRUMENT, EVERY_MODEL, HULL_WHITE, SWAPTION
+from tests.support.equilibrium import CIR
+from tests.support.gaussian import MODELS, VASICEK
+
+DAY = 1 / 365
+FLAT = {"type": "flat", "rate": 0.04, "valuation_date": TODAY}
+SWAP = {"type": "swap", "index": EURIBOR, "side": "payer", "tenor": "7Y", "fixed_rate": 0.03}
+BOOK = [SWAP, SWAPTION | {"index": EURIBOR}, SWAPTION | {"index": EURIBOR, "exercise": "bermudan"}]
+MARKET = TWO_CURVES | {"model": HULL_WHITE}
+
+
+def figures(api, book, name, **request):
+    return np.array([each["risk"][name] for each in api.results(book, risk=[name], **request)])
+
+
+def profits(api, book, scenario, **request):
+    results = api.results(book, scenarios=[scenario], **request)
+    return [each["risk"]["scenarios"][0] for each in results]
+
+
+def test_gamma_is_the_rise_in_delta_when_every_quote_rises(api):
+    low, high = (
+        ladders(
+            api.price(BOOK, risk=["delta"], **moved(MARKET, dict.fromkeys(inputs_of(MARKET), by))),
+            "delta",
+        )
+        for by in (-BASIS_POINT, BASIS_POINT)
+    )
+    found, expected = figures(api, BOOK, "gamma", **MARKET), (high - low).sum(axis=1) / 2
+    assert found[:2] == pytest.approx(expected[:2], rel=1e-4)
+    assert found[2] == pytest.approx(expected[2], rel=3e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "curve"),
+    [(MODELS["three_factors"], ZEROS), (BY_INSTRUMENT, ZEROS), (VASICEK, None), (CIR, None)],
+    ids=["three factors", "quoted", "vasicek on its own curve", "cir on its own curve"],
+)
+def test_vega_is_that_of_a_bump_of_each_parameter(api, model, curve):
+    model = model | {"market_price_of_risk": 0.1} if curve is None else model
+    request = {"model": model, "curve": curve, "method": {"type": "closed_form"}}
+    book = priceable(api, CATALOGUE, **request)
+    answer = api.price(book, risk=["vega"], **request)
+    pointers, found = [each["label"] for each in answer["vega_buckets"]], ladders(answer, "vega")
+    for pointer, column in zip(pointers, found.T, strict=True):
+        bumps = {f"/model{pointer}": BASIS_POINT}
+        if pointer.startswith("/correlation"):
+            bumps[f"/model/correlation/{pointer[-1]}/{pointer[-3]}"] = BASIS_POINT
+        assert column == pytest.approx(slope(api, book, request, bumps), abs=1e-8), pointer
+    volatile = ["volatility" in each or "alpha" in each for each in pointers]
+    totals = [each["risk"]["vega"]["total"] for each in answer["results"]]
+    assert totals == pytest.approx(found[:, volatile].sum(axis=1).tolist())
+    assert 0 < sum(volatile) < len(pointers)
+
+
+def test_a_volatility_of_zero_has_a_one_sided_vega(api):
+    option = {"type": "swaption", "side": "payer", "expiry": 1, "tenor": 1}
+    (result,) = api.results(
+        [option], FLAT, model={"type": "bachelier", "volatility": 0}, risk=["vega"]
+    )
+    expected = BASIS_POINT * result["measures"]["annuity"] / math.sqrt(2 * math.pi)
+    assert result["risk"]["vega"]["total"] == pytest.approx(expected)
+
+
+def earlier(terms):
+    """The same trade in year fractions, as it is written a day later."""
+    if isinstance(terms, list):
+        return list(map(earlier, terms))
+    if not isinstance(terms, dict):
+        return terms
+    times = {"start", "end", "maturity", "expiry", "delivery", "date"}
+    later = {n: v - DAY if n in times else earlier(v) for n, v in terms.items()}
+    if "spot" in later:
+        later["spot"] *= math.exp(0.04 * DAY)
+    return {"start": -DAY} | later if "coupon" in later else later
+
+
+@pytest.mark.parametrize(
+    "name", ["ho_lee", "stochastic_mean", "cir", "quoted", "lognormal", "market"]
+)
+def test_theta_is_the_value_of_the_same_trade_a_day_later_on_a_flat_curve(api, name):
+    exact = name != "ho_lee"
+    request = {
+        "curve": FLAT,
+        "model": EVERY_MODEL[name],
+        "method": {"type": "closed_form" if exact else "auto"},
+    }
+    book = priceable(api, [each for each in CATALOGUE if "index" not in each], **request)
+    expected = values(api, earlier(book), request) - values(api, book, request)
+    for trade, found, figure in zip(
+        book, figures(api, book, "theta", **request), expected, strict=True
+    ):
+        american = trade.get("exercise") == "american"
+        assert found == pytest.approx(figure, abs=2e-5 if american else 1e-9), trade
+
+
+def test_theta_counts_what_is_paid_and_fixed_during_the_day(api):
+    tomorrow = date.fromisoformat(TODAY) + timedelta(1)
+    swap = SWAP | {"index": "GBP-SONIA", "start": TODAY}
+    for result in api.results([BOND | {"maturity": str(tomorrow)}, swap], FLAT, risk=["theta"]):
+        assert result["risk"]["theta"] == pytest.approx(result["value"] * math.expm1(0.04 * DAY))
+
+
+@pytest.mark.parametrize(
+    ("scenario", "shifts"),
+    [
+        ({"parallel": -0.02}, [-0.02] * 6),
+        ({"twist": {"shift": 0.008}}, [-0.004, -0.003, 0.002, -0.004, -0.002, 0.003]),
+        (
+            {
+                "parallel": 0.001,
+                "tenors": [{"tenor": t, "shift": s} for t, s in [("4Y", 0), (2, 0), ("3Y", 0.01)]],
+            },
+            [0.001, 0.011, 0.001, 0.001, 0.001, 0.001],
+        ),
+    ],
+    ids=["parallel", "twist", "tenors"],
+)
+def test_a_scenario_is_the_book_on_curves_rebuilt_from_moved_quotes(api, scenario, shifts):
+    changes = dict(zip(inputs_of(MARKET), shifts, strict=True))
+    changes["/model/volatility"] = 0.01 * 0.2 + 0.001
+    expected = values(api, BOOK, MARKET, changes) - values(api, BOOK, MARKET)
+    scenario = scenario | {"volatility": 0.001, "volatility_factor": 1.2}
+    assert profits(api, BOOK, scenario, **MARKET) == pytest.approx(expected.tolist(), abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("curve", "applies_to"), [(TWO_CURVES["curve"], "zero_rates"), (FLAT, "quotes")]
+)
+def test_a_twist_of_zero_rates_discounts_each_bond_by_its_own_shift(api, curve, applies_to):
+    book = [{"type": "bond", "maturity": t} for t in (1, 8, 20)]
+    scenario = {"twist": {"shift": 0.008}, "parallel": 0.01, "applies_to": applies_to}
+    expected = np.array(api.values(book, curve)) * np.expm1([-0.006, -0.012 * 8, -0.014 * 20])
+    assert profits(api, book, scenario, curve=curve) == pytest.approx(expected.tolist())
+
+
+def test_a_figure_that_one_trade_lacks_has_no_total_and_spoils_nothing_else(api):
+    scenarios = [{"parallel": 0.01}, {"parallel": -0.05}]
+    request = {
+        "model": {"type": "black", "volatility": 0.2},
+        "scenarios": scenarios,
+        "risk": ["gamma"],
+    }
+    answer = api.price([SWAPTION, BOND], FLAT, **request)
+    option, bond = (each["risk"] for each in answer["results"])
+    assert option["scenarios"][1] is None
+    assert option["errors"][0]["figure"] == "scenarios/1"
+    assert "`shift`" in option["errors"][0]["detail"]
+    total = answer["total"]["risk"]
+    assert total["scenarios"] == [
+        pytest.approx(option["scenarios"][0] + bond["scenarios"][0]),
+        None,
+    ]
+    assert total["gamma"] == pytest.approx(option["gamma"] + bond["gamma"])
+    assert [each["figure"] for each in total["errors"]] == ["scenarios/1"]
+
+
+def test_a_tree_of_given_rates_says_why_it_has_no_delta(api):
+    tree = {"type": "binomial_tree", "step": 1, "rates": [[math.expm1(0.04)], [0.06, 0.02]]}
+    call = {
+        "type": "bond_option",
+        "bond": {"maturity": 2},
+        "right": "call",
+        "expiry": 1,
+        "strike": 95,
+    }
+    option, bond = api.results(
+        [call, BOND], FLAT, model=tree, risk=["delta", "gamma", "theta", "vega"]
+    )
+    assert {each["figure"] for each in option["risk"]["errors"]} == {"delta", "gamma", "theta"}
+    assert set(bond["risk"]) == {"delta", "gamma", "theta", "vega"}
+
+
+MANY_POINTS = {
+    "type": "zero_rates",
+    "points": [{"maturity": n / 100, "value": 0.04} for n in range(1, 2002)],
+}
+
+
+@pytest.mark.parametrize(
+    ("fields", "pointer", "words"),
+    [
+        ({"risk": ["vega"]}, "/model", "needs a `model`"),
+        ({"risk": ["rho"]}, "/risk/0", "key_rate_delta"),
+        ({"risk": ["quote_vega"], "model": HULL_WHITE}, "/model", "calibrated"),
+        ({"scenarios": [{"parallel": 25}]}, "/scenarios/0/parallel", "0.0025"),
+        ({"scenarios": [{"volatility": 0.001}]}, "/scenarios/0", "`model`"),
+        ({"scenarios": [{"volatility": -0.02}], "model": HULL_WHITE}, "/scenarios/0", "-0.01"),
+        (
+            {"scenarios": [{"tenors": [{"tenor": 5, "shift": 0.01}]}]},
+            "/scenarios/0/tenors",
+            "neighbours",
+        ),
+        ({"key_tenors": [1, "12M"]}, "/key_tenors", "same length"),
+        ({"risk": ["delta"], "curve": MANY_POINTS}, "/risk", "limit of 2,000"),
+    ],
+)
+def test_a_request_for_risk_that_cannot_be_met_names_the_cause(api, fields, pointer, words):
+    (error,) = api.refused("/v1/prices", {"curve": FLAT, "instruments": [BOND]} | fields)["errors"]
+    assert error["pointer"] == pointer
+    assert words in error["detail"]
