@@ -39,7 +39,7 @@ services:
 
   api:
     <<: *ratesmith
-    command: [serve, --host, 0.0.0.0, --port, "8000"]
+    command: [serve, --host, 0.0.0.0, --port, "8000", --no-worker]
     deploy:
       replicas: 3
 

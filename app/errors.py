@@ -32,6 +32,10 @@ class StoreFullError(RatesmithError):
     """The store holds as many objects of the kind as it may."""
 
 
+class QueueFullError(RatesmithError):
+    """As many jobs are unfinished as may be."""
+
+
 @contextmanager
 def within(pointer: str) -> Iterator[None]:
     """Make the pointers of any faults raised inside relative to `pointer`."""

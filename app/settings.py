@@ -65,10 +65,14 @@ class Settings(BaseSettings):
     """Heavy requests that one process computes at a time."""
     max_waiting_requests: NonNegativeInt = 128
     """Heavy requests that may wait their turn in one process. More get status 429."""
+    max_unfinished_jobs: PositiveInt = 1_000
+    """Jobs that may be queued or running, over all replicas. More get status 429."""
+    job_lifetime_seconds: Annotated[int, Field(gt=0, le=10**9)] = 86_400
+    """How long a job and its result are kept after it ends."""
     drain_delay_seconds: NonNegativeInt = 0
     """After SIGTERM, how long new requests are still served while /readyz fails."""
     drain_timeout_seconds: PositiveInt = 30
-    """After that, how long the requests in progress have to finish."""
+    """After that, how long the requests in progress, and a worker's chunk, have to finish."""
     log_level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase()] = "info"
     """At `info` every request is logged, and above it those with a status of 500 or more."""
 

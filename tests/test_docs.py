@@ -15,6 +15,7 @@ PAGES = [
     "docs/curves.md",
     "docs/errors.md",
     "docs/instruments.md",
+    "docs/jobs.md",
     "docs/methods.md",
     "docs/models.md",
     "docs/risk.md",

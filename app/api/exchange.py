@@ -35,7 +35,7 @@ def answer(content: object, status: int = 200) -> Response:
     return Response(to_json(content), status, media_type="application/json")
 
 
-async def _json_body(request: Request) -> bytes:
+async def json_body(request: Request) -> bytes:
     # Any site's page can post a form to this address, but only a permitted one can post JSON.
     media_type = request.headers.get("content-type", "").lower()
     if "origin" in request.headers and not media_type.startswith("application/json"):
@@ -67,17 +67,24 @@ async def serve(
     use_case: Callable[[Any], Any],
     status: int = 200,
 ) -> Response:
-    """Parse the body as `kind`, apply the use case and serialise its answer, off the event loop.
-
-    A request is heavy if its body is large, or if its use case finds heavy work ahead.
-    """
-    body = await _json_body(request)
-    heavy: HeavyLane = request.app.state.heavy
-    large = len(body) > HEAVY_BODY_BYTES
+    """Parse the body as `kind`, apply the use case and serialise its answer."""
 
     def finish(terms: Any, warnings: list[Remark]) -> Response:
         content = use_case(terms)
         return answer(content | {"warnings": abridged(warnings + content["warnings"])}, status)
+
+    return await computed(request, await json_body(request), kind, finish)
+
+
+async def computed(
+    request: Request, body: bytes, kind: Any, finish: Callable[[Any, list[Remark]], Response]
+) -> Response:
+    """Parse the body and answer it, off the event loop.
+
+    A request is heavy if its body is large, or if `finish` finds heavy work ahead.
+    """
+    heavy: HeavyLane = request.app.state.heavy
+    large = len(body) > HEAVY_BODY_BYTES
 
     def begin() -> Response | Callable[[], Response]:
         """The answer, or the rest of the work if that must move to the heavy lane."""

@@ -13,6 +13,7 @@ from starlette.routing import Match
 from app.errors import (
     InvalidRequestError,
     NotFoundError,
+    QueueFullError,
     RatesmithError,
     StoreFullError,
     UnavailableError,
@@ -27,8 +28,10 @@ _STATUS = {
     NotFoundError: 404,
     UnreadableRecordError: 409,
     StoreFullError: 409,
+    QueueFullError: 429,
     UnavailableError: 503,
 }
+_RETRY_AFTER = {429: {"Retry-After": "5"}, 503: {"Retry-After": "1"}}
 
 
 def problem(
@@ -86,9 +89,7 @@ async def _answer(request: Request, error: Exception) -> Response:
             return problem(400, "The connection closed before the body ended.")
         case RatesmithError():
             status = _STATUS[type(error)]
-            return problem(
-                status, str(error), headers={"Retry-After": "1"} if status == 503 else None
-            )
+            return problem(status, str(error), headers=_RETRY_AFTER.get(status))
     return problem(500, "The service failed on this request. Its log has the cause.")
 
 

@@ -17,14 +17,18 @@ from app.api.factory import create_app
 from app.api.protocol import WholeAnswers
 from app.errors import RatesmithError
 from app.logs import journal
+from app.services.effort import cores
 from app.services.embedded import embedded_redis
 from app.services.service import Service
 from app.services.store import connect
 from app.settings import load_settings
+from app.workers.worker import working
 
 # Longer than a balancer keeps an idle connection, so that it never sends on one being closed.
 _KEEP_ALIVE_SECONDS = 75
 _EXIT_SECONDS = 5
+# The worker has had the requests' time to stop. This much more leaves time to stop Redis.
+_WORKER_SECONDS = 2
 
 
 class _Server(uvicorn.Server):
@@ -51,7 +55,7 @@ def _is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-def run(host: str, port: int, data_dir: Path, allow_anonymous: bool) -> None:
+def run(host: str, port: int, data_dir: Path, allow_anonymous: bool, with_worker: bool) -> None:
     settings = load_settings()
     if not (settings.api_keys or allow_anonymous or _is_loopback(host)):
         raise RatesmithError(
@@ -64,6 +68,8 @@ def run(host: str, port: int, data_dir: Path, allow_anonymous: bool) -> None:
         stack.enter_context(journal.writing(settings.log_level))
         url = settings.redis_url or stack.enter_context(embedded_redis(data_dir))
         service = Service(stack.enter_context(connect(url)), settings.max_stored_objects)
+        if with_worker:
+            stack.enter_context(working(service, cores(), _WORKER_SECONDS))
         config = uvicorn.Config(
             create_app(service, settings),
             host=host,

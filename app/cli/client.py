@@ -1,9 +1,10 @@
 """Sending a request to a server."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import httpx
-from pydantic_core import to_json
 
 from app.errors import InvalidRequestError, NotFoundError, UnavailableError
 
@@ -11,7 +12,7 @@ from app.errors import InvalidRequestError, NotFoundError, UnavailableError
 _TIMEOUT = httpx.Timeout(None, connect=10)
 
 
-def _content(response: httpx.Response) -> dict[str, Any]:
+def content_of(response: httpx.Response) -> dict[str, Any]:
     """The answer, or the problem as the error that the service itself raised."""
     status = response.status_code
     try:
@@ -32,7 +33,8 @@ def _content(response: httpx.Response) -> dict[str, Any]:
     raise UnavailableError(f"The server answered {status}: {detail}{advice}")
 
 
-def post(url: str, key: str | None, path: str, request: dict[str, Any]) -> dict[str, Any]:
+@contextmanager
+def connected(url: str, key: str | None) -> Iterator[httpx.Client]:
     headers = {"Content-Type": "application/json"}
     if key := (key or "").strip():
         # The HTTP library's own objection would quote the key.
@@ -41,7 +43,7 @@ def post(url: str, key: str | None, path: str, request: dict[str, Any]) -> dict[
         headers["Authorization"] = f"Bearer {key}"
     try:
         with httpx.Client(base_url=url, headers=headers, timeout=_TIMEOUT) as client:
-            return _content(client.post(path, content=to_json(request)))
+            yield client
     except (httpx.InvalidURL, httpx.UnsupportedProtocol):
         raise InvalidRequestError(("", "Write --url like http://127.0.0.1:8000.")) from None
     except httpx.HTTPError as error:

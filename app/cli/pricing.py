@@ -45,6 +45,12 @@ Fields = Annotated[
 ]
 Url = Annotated[Text, _option("ADDRESS", "A server to use. Default: none.", envvar="RATESMITH_URL")]
 Key = Annotated[Text, _option("TEXT", "The server's API key.", envvar="RATESMITH_API_KEY")]
+Job = Annotated[
+    bool | None,
+    typer.Option(
+        "--job/--no-job", help="With --url, queue it and show progress. Default: if long."
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the whole answer as JSON.")]
 Csv = Annotated[bool, typer.Option("--csv", help="Print the table as CSV, with every digit.")]
 
@@ -73,6 +79,7 @@ def price(
     fields: Fields = None,
     url: Url = None,
     key: Key = None,
+    job: Job = None,
     json: Json = False,
     csv: Csv = False,
 ) -> None:
@@ -80,7 +87,7 @@ def price(
     from app.cli import inputs, reports, running
 
     with running.exiting_on_errors():
-        run = running.Run(url, key, json, csv)
+        run = running.Run(url, key, json, csv, job)
         draft = inputs.Draft(date=date, index=index, date_order=date_order)
         draft.start("instruments", file)
         draft.add("curve", curve, type=curve_type, frequency=frequency, unit=curve_unit)
@@ -141,6 +148,7 @@ def calibrate(
     fields: Fields = None,
     url: Url = None,
     key: Key = None,
+    job: Job = None,
     json: Json = False,
     csv: Csv = False,
 ) -> None:
@@ -148,7 +156,7 @@ def calibrate(
     from app.cli import inputs, reports, running
 
     with running.exiting_on_errors():
-        run = running.Run(url, key, json, csv)
+        run = running.Run(url, key, json, csv, job)
         draft = inputs.Draft(date=date, index=index, date_order=date_order)
         draft.start("quotes", file, volatility_type=volatility_type)
         draft.add("curve", curve, type=curve_type, frequency=frequency, unit=curve_unit)

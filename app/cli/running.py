@@ -41,20 +41,25 @@ class Run:
     key: str | None
     json: bool
     csv: bool
+    job: bool | None = None
+    """Whether to queue the request. By default, if it looks long or the server says to."""
 
     def __post_init__(self) -> None:
         if self.json and self.csv:
             raise InvalidRequestError(("", "Give --json or --csv, not both."))
+        if self.job and not self.url:
+            raise InvalidRequestError(("", "--job needs a server. Give --url."))
 
     def _post(self, path: str, request: Record) -> Record:
         # Each is slow to import, and only one is needed.
         if self.url:
-            from app.cli import client
+            from app.cli import remote
 
-            return client.post(self.url, self.key, path, request)
+            return remote.post(self.url, self.key, path, request, self.job)
         from app.cli import local
 
-        return local.post(path, request)
+        with Console(stderr=True).status("Working"):
+            return local.post(path, request)
 
     def finish(
         self, path: str, draft: Reading, report: Callable[[Record, Record], Report], field: str = ""
@@ -63,7 +68,7 @@ class Run:
         request, within = (draft.content[field], f"/{field}") if field else (draft.content, "")
         if not self.url and isinstance(request, dict) and request.get("name"):
             draft.notes.append("Without --url nothing is stored, so the name is not kept.")
-        with draft.placing(within), Console(stderr=True).status("Working"):
+        with draft.placing(within):
             answer = self._post(path, request)
         answer["warnings"] = draft.warnings(answer["warnings"], within)
         shown = report(request, answer)

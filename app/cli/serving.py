@@ -1,5 +1,7 @@
 """The commands that run the service."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -10,23 +12,43 @@ from app.errors import RatesmithError
 commands = typer.Typer()
 
 
+@contextmanager
+def _exiting_on_errors() -> Iterator[None]:
+    try:
+        yield
+    except RatesmithError as error:
+        typer.echo(f"ratesmith: {error}", err=True)
+        raise typer.Exit(1) from None
+
+
 @commands.command()
 def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, help="Port to listen on.")] = 8000,
     host: Annotated[str, typer.Option(help="Address to listen on.")] = "127.0.0.1",
     data_dir: Annotated[
-        Path, typer.Option(help="Where the embedded Redis keeps curves and models.")
+        Path, typer.Option(help="Where the embedded Redis keeps curves, models and jobs.")
     ] = Path("ratesmith-data"),
     allow_anonymous: Annotated[
         bool,
         typer.Option("--allow-anonymous", help="Serve beyond loopback without RATESMITH_API_KEYS."),
     ] = False,
+    with_worker: Annotated[
+        bool, typer.Option("--worker/--no-worker", help="Run jobs in this process too.")
+    ] = True,
 ) -> None:
     """Serve the API. Without RATESMITH_REDIS_URL, run an embedded Redis as well."""
     from app.api.server import run
 
-    try:
-        run(host, port, data_dir, allow_anonymous)
-    except RatesmithError as error:
-        typer.echo(f"ratesmith: {error}", err=True)
-        raise typer.Exit(1) from None
+    with _exiting_on_errors():
+        run(host, port, data_dir, allow_anonymous, with_worker)
+
+
+@commands.command()
+def worker(
+    threads: Annotated[int, typer.Option(min=1, max=1024, help="Threads for simulations.")] = 1,
+) -> None:
+    """Run the jobs of the service whose Redis is at RATESMITH_REDIS_URL."""
+    from app.workers.process import run
+
+    with _exiting_on_errors():
+        run(threads)

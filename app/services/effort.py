@@ -12,7 +12,7 @@ from app.core.pricing import Effort
 from app.errors import InvalidRequestError
 
 # In operations, of which one core does about a billion a second.
-LIGHT_WORK, MOST_WORK = 2e7, 6e10
+LIGHT_WORK, MOST_WORK, MOST_JOB_WORK = 2e7, 6e10, 6e12
 
 # Set by a caller that keeps its threads for quick requests, and can run a slow one elsewhere.
 ONLY_LIGHT_WORK = ContextVar("only_light_work", default=False)
@@ -31,6 +31,21 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def check_work(work: float, most_work: float) -> None:
+    if work <= most_work:
+        return
+    size = f"The request would take about {work:.2g} operations, over the limit of {most_work:.2g}"
+    fewer = "fewer `paths`, `steps` or trades"
+    if most_work >= MOST_JOB_WORK:
+        detail = f"{size} for a job. Use {fewer}."
+    elif work > MOST_JOB_WORK:
+        detail = f"{size}, and the limit of {MOST_JOB_WORK:.2g} for POST /v1/jobs. Use {fewer}."
+    else:
+        queue = f"Queue it with POST /v1/jobs, whose limit is {MOST_JOB_WORK:.2g}"
+        detail = f"{size} for a direct answer. {queue}, or use {fewer}."
+    raise InvalidRequestError(("/method", detail))
+
+
 def effort_on(threads: int, most_work: float = MOST_WORK) -> Effort:
     pool = ThreadPoolExecutor(threads, "simulation")
 
@@ -39,12 +54,7 @@ def effort_on(threads: int, most_work: float = MOST_WORK) -> Effort:
 
     @contextmanager
     def admit(work: float) -> Iterator[None]:
-        if work > most_work:
-            detail = (
-                f"The request would take about {work:.2g} operations, over the limit of "
-                f"{most_work:.2g}. Use fewer `paths`, `steps` or trades."
-            )
-            raise InvalidRequestError(("/method", detail))
+        check_work(work, most_work)
         if work > LIGHT_WORK:
             heavy_work_ahead()
         yield

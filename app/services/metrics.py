@@ -11,7 +11,7 @@ import secrets
 import socket
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -40,6 +40,8 @@ class Metrics:
 
     def __init__(self, link: Link) -> None:
         self.registry = CollectorRegistry()
+        # Figures that Redis holds for all processes together, and that so have no `process`.
+        self.common: list[Callable[[], Iterable[Metric]]] = []
         ProcessCollector(registry=self.registry)
         # Containers can have both a host name and a process id in common.
         self._process = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(2)}"
@@ -60,9 +62,11 @@ class Metrics:
     def exposition(self) -> bytes:
         """In Prometheus's text format. While Redis is away, it has this process alone."""
         reports: dict[str, Any] = {}
+        common: list[Metric] = []
         asked = None
         with suppress(UnavailableError):
             asked, reports = self._ask()
+            common = [family for collect in self.common for family in collect()]
         missing = max(0, (asked or 0) - len(reports))
         reports.setdefault(self._process, self._report())
 
@@ -77,7 +81,7 @@ class Metrics:
             ("ratesmith_processes", "Processes in this scrape.", len(reports)),
             ("ratesmith_processes_missing", "Processes that did not answer in time.", missing),
         )
-        whole = [*families.values(), *(GaugeMetricFamily(*gauge) for gauge in gauges)]
+        whole = [*families.values(), *common, *(GaugeMetricFamily(*gauge) for gauge in gauges)]
         return generate_latest(_Collected(whole))
 
     def _report(self) -> list[Any]:

@@ -1,6 +1,7 @@
 """Pricing a book; and hedges and spreads, which price one too."""
 
 from dataclasses import replace
+from typing import Any
 
 from app.core.pricing import Effort, Pricing, price_book
 from app.core.risk.hedges import hedge
@@ -8,6 +9,7 @@ from app.core.risk.spreads import spreads
 from app.schemas.answers import PriceAnswer
 from app.schemas.hedges import HedgeAnswer, HedgeRequest, SpreadAnswer, SpreadRequest
 from app.schemas.requests import ModelRequest, PriceRequest
+from app.services.cash_flows import check_cash_flows
 from app.services.curves import Curves
 from app.services.effort import EFFORT
 from app.services.markets import ResolvedMarket, resolve_market
@@ -29,13 +31,22 @@ def _prepared(
     return pricing, replace(resolved, ids={**resolved.ids, "model": model.id}), model
 
 
-def priced(
+def planned(
     curves: Curves, models: Models, request: PriceRequest, effort: Effort = EFFORT
-) -> PriceAnswer:
+) -> tuple[Pricing, ResolvedMarket, Any]:
+    """How the book is to be priced, and the labels of its risk. Checks the limits on its size."""
     pricing, resolved, model = _prepared(curves, models, request, effort)
+    check_cash_flows(request, resolved.market.setting.valuation_date)
     figures, labels = risk_plan(curves, models, request, resolved, model)
     shift = request.implied_shift if request.implied_volatilities else None
     pricing = replace(pricing, list_flows=request.cash_flows, implied_shift=shift, extras=figures)
+    return pricing, resolved, labels
+
+
+def priced(
+    curves: Curves, models: Models, request: PriceRequest, effort: Effort = EFFORT
+) -> PriceAnswer:
+    pricing, resolved, labels = planned(curves, models, request, effort)
     book = price_book(request.instruments, pricing)
     answer: PriceAnswer = {
         "results": book.results,

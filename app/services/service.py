@@ -1,12 +1,15 @@
 """Everything that one process shares between requests."""
 
 import threading
+from typing import Any
 
 import redis
 
 from app.errors import UnavailableError
 from app.services.allowances import Allowances
 from app.services.curves import Curves
+from app.services.jobs.ledger import Ledger
+from app.services.jobs.queue import Queue
 from app.services.link import Link
 from app.services.metrics import Metrics
 from app.services.models import Models
@@ -22,9 +25,16 @@ class Service:
         self.curves = Curves(Store(self.link, "curve", max_stored), self.models)
         self.allowances = Allowances(self.link)
         self.metrics = Metrics(self.link)
+        self.jobs = Ledger(self.link, self.metrics)
+        self.queue = Queue(self.link)
         # Set on SIGTERM. Whatever would run on, such as a stream of events, should then end.
         self.draining = threading.Event()
         self._warm = threading.Event()
+
+    def pinned(self, pins: dict[str, Any]) -> tuple[Curves, Models]:
+        """Curves and models that keep in `pins` what they find in the store, and use that first."""
+        models = Models(self.models.store.pinned(pins.setdefault("models", {})))
+        return Curves(self.curves.store.pinned(pins.setdefault("curves", {})), models), models
 
     def warm_up(self) -> None:
         warm_up(self.curves, self.models)

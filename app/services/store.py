@@ -139,6 +139,10 @@ class Store:
             f"/v1/{self._kind}s, or see what is stored with GET /v1/{self._kind}s."
         )
 
+    def pinned(self, pins: dict[str, Any]) -> "Store":
+        """This store, but keeping in `pins` whatever it finds, and looking there first."""
+        return _Pinned(self._link, self._kind, self._limit, pins)
+
     def find(self, reference: str) -> str:
         """The id that a reference stands for now."""
         return str(self._run_on("find", reference))
@@ -199,3 +203,23 @@ class Store:
         if len(found) > limit:
             page["next_cursor"] = int(float(found[limit][3]))
         return page
+
+
+class _Pinned(Store):
+    """A job holds what it names, so a name that moves or a deletion cannot change its answer."""
+
+    def __init__(self, link: Link, kind: Kind, limit: int, pins: dict[str, Any]) -> None:
+        super().__init__(link, kind, limit)
+        self._ids: dict[str, str] = pins.setdefault("ids", {})
+        self._records: dict[str, Record] = pins.setdefault("records", {})
+
+    def find(self, reference: str) -> str:
+        if reference not in self._ids:
+            id_, _, record = super().read(reference)
+            self._ids[reference], self._records[id_] = id_, record
+        return self._ids[reference]
+
+    def read(self, reference: str) -> tuple[str, list[str], Record]:
+        if reference in self._records:
+            return reference, [], self._records[reference]
+        return super().read(reference)

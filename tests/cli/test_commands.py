@@ -16,10 +16,12 @@ from typer.testing import CliRunner
 
 from app.api.factory import create_app
 from app.cli import command, reports
+from app.services.effort import check_work
 from app.services.service import Service
 from app.settings import Settings
-from tests.api.bodies import CALIBRATION, DATED_BOOK
+from tests.api.bodies import CALIBRATION, DATED_BOOK, altered
 from tests.support.files import EXAMPLES, imported, read
+from tests.support.jobs import ENDLESS, OPTION, checked, simulation, workers
 
 FLAT = ["--curve", "flat,rate=0.04"]
 MARKET = ["--curve", "sofr.csv", "--date", "2026-03-16", "--index", "USD-SOFR"]
@@ -148,6 +150,7 @@ def test_whatever_a_result_carries_is_shown():
         (["price", "book.csv", *FLAT, "--model", "ho_lee"], "(/model/volatility)"),
         (["price", "book.csv", *FLAT, "--url", "nowhere"], "Write --url"),
         (["price", "book.csv,units=bp", *FLAT], "Did you mean `unit`"),
+        (["price", "book.csv", *FLAT, "--job"], "Give --url"),
         (["price", "{", *FLAT], "not JSON"),
         (["curve", "par_yields.csv"], "par_yields.csv,date=..."),
         (["curve", *MARKET[1:], "--unit", "decimal"], "sofr.csv: Row 2, column 'swap rate'"),
@@ -172,6 +175,57 @@ def test_a_server_that_is_away_exits_with_1(run):
         closed.bind(("127.0.0.1", 0))
         url = f"http://127.0.0.1:{closed.getsockname()[1]}"
         assert "did not answer" in run("curve", "flat,rate=0", "--url", url, code=1).stderr
+
+
+def job_addresses(redis_client):
+    ids = {key.split(":")[2] for key in redis_client.keys("ratesmith:{job}:job_*")}
+    return [f"/v1/jobs/{id_}" for id_ in ids]
+
+
+def test_a_simulation_is_a_job_with_a_bar_on_a_terminal(
+    run, api, server, redis_client, monkeypatch
+):
+    monkeypatch.setattr("app.services.jobs.sharing._REPORT_SECONDS", 0.01)
+    monkeypatch.setattr("app.services.jobs.sharing._CLAIM_SECONDS", 0.01)
+    monkeypatch.setattr("app.cli.waiting._LONGEST_PAUSE", 0.02)
+    book = simulation(2**24)
+    expected = api.price(**book)
+    with workers(redis_client):
+        terminal = {"TTY_COMPATIBLE": "1", "TERM": "xterm"}
+        shown = run("price", json.dumps(book), "--url", server[0], "--json", env=terminal)
+        piped = run("price", json.dumps(simulation(64)), "--url", server[0])
+    assert json.loads(shown.stdout) == expected
+    assert re.search(r" [1-9]\d?%.* [\d,.]+ ± ", shown.stderr)
+    assert (piped.stderr, len(job_addresses(redis_client))) == ("", 2)
+
+
+def test_a_request_too_large_to_answer_directly_is_queued(
+    run, api, server, redis_client, monkeypatch
+):
+    book = simulation(0, [OPTION | {"exercise": "bermudan"}]) | {"method": {"type": "auto"}}
+    expected, arguments = api.price(**book), ["price", json.dumps(book), "--url", server[0]]
+    monkeypatch.setattr("app.services.effort.check_work", lambda work, _: check_work(work, 1))
+    assert "POST /v1/jobs" in run(*arguments, "--no-job", code=2).stderr
+    with workers(redis_client):
+        assert json.loads(run(*arguments, "--json").stdout) == expected
+
+
+def test_a_failed_job_reads_as_the_direct_refusal(run, api, server, redis_client):
+    body = json.dumps(altered(CALIBRATION, "/quotes/1/instrument/expiry", "2020-01-02"))
+    direct = run("calibrate", body, "--url", server[0], code=2)
+    with workers(redis_client):
+        assert run("calibrate", body, "--url", server[0], "--job", code=2).stderr == direct.stderr
+    assert len(job_addresses(redis_client)) == 1
+
+
+def test_ctrl_c_cancels_the_job(run, api, server, redis_client, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("app.cli.waiting._looked_up", interrupted)
+    run("price", json.dumps(ENDLESS), "--url", server[0], code=130)
+    (address,) = job_addresses(redis_client)
+    assert checked(api.http.get(address))["status"] == "cancelled"
 
 
 def test_help_imports_nothing_heavy(pytestconfig):

@@ -105,6 +105,11 @@ class Deployment:
         if name in ("redis", "nginx"):
             eventually(lambda: is_listening(self.ports[name]) or self.processes[name].poll())
             assert self.processes[name].poll() is None, self.log(name)
+        elif name not in self.ports:
+            eventually(
+                lambda: "worker started" in self.log(name) or self.processes[name].poll(), 240
+            )
+            assert self.processes[name].poll() is None, self.log(name)
         else:
             wait_until_ready(self.url(name), self.processes[name])
 

@@ -1,0 +1,99 @@
+"""Jobs."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Header, Path, Request, Response
+from starlette.concurrency import run_in_threadpool
+from starlette.responses import StreamingResponse
+
+from app.api.documentation import documented
+from app.api.exchange import computed, json_body, service_of
+from app.errors import RatesmithError, UnavailableError
+from app.schemas.answers import Remark
+from app.schemas.jobs import Job, JobRequest
+from app.services.jobs.intake import accept, job_id
+from app.services.jobs.records import Standing
+from app.services.service import Service
+
+router = APIRouter()
+
+_LOOK_SECONDS, _KEEP_ALIVE_SECONDS = 0.1, 15
+
+JobId = Annotated[str, Path(alias="id", max_length=200, description="The job's `id`.")]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        max_length=255,
+        description="Any text of your own. The same key and body again give the same job.",
+    ),
+]
+
+
+def _answer(standing: Standing, status: int = 200, **headers: str) -> Response:
+    return Response(standing.json(), status, headers, "application/json")
+
+
+@router.post("/v1/jobs", **documented("jobs", Job, JobRequest, 202))
+async def create_job(request: Request, key: IdempotencyKey = None) -> Response:
+    """Check a pricing or calibration request at once, and queue it for the workers."""
+    service, settings = service_of(request), request.app.state.settings
+    id_, body = job_id(request.scope.get("key_number", 0), key or None), await json_body(request)
+
+    def finish(terms: JobRequest, warnings: list[Remark]) -> Response:
+        standing = accept(service, settings, id_, body, terms, warnings)
+        return _answer(standing, 202, location=f"/v1/jobs/{id_}")
+
+    return await computed(request, body, JobRequest, finish)
+
+
+@router.get("/v1/jobs/{id}", **documented("jobs", Job))
+def get_job(request: Request, id_: JobId) -> Response:
+    """A job's status and progress, and in the end its result or its error."""
+    return _answer(service_of(request).jobs.read(id_))
+
+
+@router.delete("/v1/jobs/{id}", **documented("jobs", Job))
+def cancel_job(request: Request, id_: JobId) -> Response:
+    """Cancel a job. One that has already ended stays as it is."""
+    return _answer(service_of(request).jobs.cancel(id_))
+
+
+async def _events(service: Service, id_: str, standing: Standing) -> AsyncIterator[bytes]:
+    shown, sent_at = None, 0.0
+    while True:
+        if standing != shown:
+            shown, sent_at = standing, time.monotonic()
+            yield b"data: %b\n\n" % standing.json()
+        elif time.monotonic() > sent_at + _KEEP_ALIVE_SECONDS:
+            sent_at = time.monotonic()
+            yield b":\n\n"
+        if standing.is_final or service.draining.is_set():
+            return
+        await asyncio.sleep(_LOOK_SECONDS)
+        try:
+            standing = await run_in_threadpool(service.jobs.read, id_)
+        except UnavailableError:
+            continue
+        except RatesmithError:
+            return  # The client connects again, and is told why.
+
+
+def _documented_events() -> dict[str, Any]:
+    options = documented("jobs", str)
+    options["responses"]["200"] = {
+        "description": "Events, each of whose `data` is a `Job`.",
+        "content": {"text/event-stream": {"schema": {"type": "string"}}},
+    }
+    return options
+
+
+@router.get("/v1/jobs/{id}/events", **_documented_events())
+def watch_job(request: Request, id_: JobId) -> Response:
+    """Server-sent events: the job now, and again whenever it changes, until it ends."""
+    service = service_of(request)
+    events = _events(service, id_, service.jobs.read(id_))
+    return StreamingResponse(events, 200, {"Cache-Control": "no-store"}, "text/event-stream")

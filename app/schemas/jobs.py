@@ -1,0 +1,81 @@
+"""A job: a request that workers answer later."""
+
+from datetime import datetime
+from typing import Literal, NotRequired, Self
+
+from pydantic import model_validator
+
+from app.schemas.answers import Answer, CalibrationAnswer, PriceAnswer, Remark
+from app.schemas.base import Terms, refusal
+from app.schemas.calibration import CalibrationRequest
+from app.schemas.requests import PriceRequest
+
+JobType = Literal["prices", "calibration"]
+JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+JobErrorCode = Literal["invalid_request", "store_refused", "worker_lost", "internal"]
+
+
+class JobRequest(Terms):
+    """One request to queue."""
+
+    prices: PriceRequest | None = None
+    """The body of `POST /v1/prices`."""
+    calibration: CalibrationRequest | None = None
+    """The body of `POST /v1/calibrations`."""
+
+    @model_validator(mode="after")
+    def _one_request(self) -> Self:
+        if (self.prices is None) == (self.calibration is None):
+            raise refusal("Give one of `prices` and `calibration`, with that route's body in it.")
+        return self
+
+
+class RunningEstimate(Answer):
+    """A book's value from the work done so far."""
+
+    value: float
+    """Sum over `trades`, in currency units."""
+    trades: int
+    """How many trades are in the sum. A large book's are added as workers reach them."""
+    standard_error: NotRequired[float]
+    """Sum of the simulated trades' standard errors, in currency units. It bounds the value's."""
+    paths: NotRequired[int]
+    """The most paths that any of them has had."""
+
+
+class JobError(Answer):
+    """Why a job has no result."""
+
+    code: JobErrorCode
+    """The kind of cause. Later releases may add codes."""
+    detail: str
+    """The cause, and the remedy."""
+    errors: NotRequired[list[Remark]]
+    """With `invalid_request`, each fault found."""
+
+
+class Job(Answer):
+    """A job as it stands."""
+
+    id: str
+    """Names the job until `expires_at`."""
+    type: JobType
+    """The field of the request that it answers."""
+    status: JobStatus
+    """`succeeded`, `failed` and `cancelled` are final."""
+    progress: float
+    """Share of the work that is done, from 0 to 1. It never falls."""
+    estimate: NotRequired[RunningEstimate]
+    """While a book is being priced."""
+    created_at: datetime
+    """When it was accepted."""
+    started_at: NotRequired[datetime]
+    """When a worker first took it."""
+    finished_at: NotRequired[datetime]
+    """When its status became final."""
+    expires_at: NotRequired[datetime]
+    """When it will be forgotten. An unfinished job never is."""
+    result: NotRequired[PriceAnswer | CalibrationAnswer]
+    """Once it has succeeded, what the direct route would answer."""
+    error: NotRequired[JobError]
+    """Once it has failed."""

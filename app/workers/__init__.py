@@ -1,0 +1,1 @@
+"""Workers: stateless, and thin over the services."""

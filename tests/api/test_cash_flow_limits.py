@@ -1,0 +1,43 @@
+import pytest
+
+from app.schemas.instruments import Instrument
+from app.schemas.parsing import adapter
+from app.schemas.times import read_point
+from app.services.cash_flows import cash_flows_in
+from tests.api.bodies import BOND, FLAT, HULL_WHITE, TODAY, pointers
+
+SWAP = {"type": "swap", "side": "payer", "fixed_rate": 0.03}
+LONGEST = SWAP | {"maturity": 200, "fixed_frequency": "monthly"}  # 4,800 flows.
+
+
+@pytest.mark.parametrize(
+    "trade",
+    [
+        LONGEST,
+        SWAP | {"index": "EUR-EURIBOR-3M", "start": "2030-03-18", "maturity": "2050-03-18"},
+        SWAP | {"type": "swaption", "index": "USD-SOFR", "expiry": "10Y", "tenor": "20Y"},
+        {"type": "cap", "start": 1, "maturity": "11Y", "frequency": "quarterly", "strike": 0.03},
+        {"type": "bond_option", "bond": BOND, "right": "call", "expiry": 0.1, "strike": 100},
+        {"type": "bond", "maturity": 30},
+        {"type": "fra", "side": "payer", "start": 1, "end": 2, "fixed_rate": 0.03},
+    ],
+)
+def test_the_count_from_the_terms_is_close_to_what_is_listed(api, trade):
+    curve = FLAT | {"valuation_date": TODAY}
+    (priced,) = api.results([trade], curve, model=HULL_WHITE, cash_flows=True)
+    counted = cash_flows_in(adapter(Instrument).validate_python(trade), read_point(TODAY))
+    assert counted == pytest.approx(len(priced["cash_flows"]), abs=1)
+
+
+@pytest.mark.parametrize(
+    ("trades", "listed", "pointer", "words"),
+    [
+        (209, True, "/cash_flows", "1,003,200 cash flows, over the limit of 1,000,000"),
+        (10_417, False, "/instruments", "50,001,600 cash flows, over the limit of 50,000,000"),
+    ],
+)
+def test_one_trade_too_many_is_refused_with_the_limit(api, trades, listed, pointer, words):
+    book = {"curve": FLAT, "instruments": [LONGEST] * trades, "cash_flows": listed}
+    direct, job = api.refused("/v1/prices", book), api.refused("/v1/jobs", {"prices": book})
+    assert pointers(direct["errors"] + job["errors"]) == [pointer, f"/prices{pointer}"]
+    assert words in direct["detail"]
