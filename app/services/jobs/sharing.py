@@ -70,7 +70,8 @@ class SharedPricing:
     ) -> None:
         self._price, self._team, self._threads = price, team, threads
         self._known: list[dict[int, Floats]] = []  # For each call of the runner, by part.
-        self._first_parts: dict[int, Floats] = {}  # For each simulation, in case it has not begun.
+        # For each simulation and its number of trades, in case it has not begun.
+        self._first_parts: dict[tuple[int, int], Floats] = {}
         self._simulations = 0  # That have begun.
         self._latest: _Estimate | None = None
         self._chunk_seconds = 0.0  # For one of the current simulation's batches of paths.
@@ -158,9 +159,9 @@ class SharedPricing:
             done[-1] += plan.size * _chunks_in(simulation, known)
             moments = [known[part] for part in sorted(known)]
             if parts.start == 0 and not moments:
-                if len(done) not in self._first_parts:
-                    self._first_parts[len(done)] = simulation.run(0, active)
-                moments = [self._first_parts[len(done)]]
+                if (key := (len(done), len(active))) not in self._first_parts:
+                    self._first_parts[key] = simulation.run(0, active)
+                moments = [self._first_parts[key]]
             # A part with no samples changes nothing.
             return moments + [np.zeros((len(active), 3))] * (len(parts) - len(moments))
 
