@@ -20,6 +20,7 @@ PAGES = [
     "docs/models.md",
     "docs/risk.md",
     "docs/volatilities.md",
+    "docs/lognormal-models.md",
 ]
 
 

@@ -20,6 +20,7 @@ from app.core.faults import refuse_not_finite
 from app.core.instruments.resolvers import resolve
 from app.core.methods.choice import choose
 from app.core.methods.implied import add_implied_volatilities
+from app.core.methods.lognormal import set_apart
 from app.core.methods.sampling.estimates import Runner, in_turn
 from app.core.methods.tasks import Pricer, Task
 from app.core.models.building import Engine
@@ -134,6 +135,8 @@ def _begun(pricing: Pricing, trades: Sequence[Trade]) -> _Done | _Waiting:
         if exact
         else {row for c in task.position.claims for row in path_dependent(c).tolist()}
     )
+    if len(apart) in (0, len(rows)):
+        apart = set_apart(task.position, pricing.model, task.count)
     if 0 < len(apart) < len(rows):
         return _Waiting(None, [sorted(apart), [row for row in rows if row not in apart]])
     pricer = pricing.pricer(task)

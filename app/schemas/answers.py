@@ -222,6 +222,19 @@ class Bucket(Answer):
     """The move in its own unit: 0.0001 for a rate, -0.01 for a future's price."""
 
 
+class Holding(Answer):
+    """A zero bond on the discount curve, in the portfolio that replicates a trade."""
+
+    maturity_time: float
+    """Years on the model clock."""
+    maturity_date: NotRequired[date]
+    """The same as a date, for a dated trade."""
+    face: float
+    """What it pays then, in currency units. Negative is short."""
+    present_value: float
+    """Its worth today, in currency units."""
+
+
 class Result(Answer, total=False):
     """One trade's value, or its error."""
 
@@ -247,6 +260,8 @@ class Result(Answer, total=False):
     """The figures asked for."""
     cash_flows: list[CashFlow]
     """On request, the future flows in time order. An option on flows lists its underlying."""
+    holdings: list[Holding]
+    """From a formula or the PDE of `lognormal_effective`, the bonds that replicate the trade."""
     tree: list[TreeStep]
     """On request, the trade on a `binomial_tree`."""
     error: TradeError

@@ -7,6 +7,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from typing_extensions import TypeAliasType
 
 from app.schemas.base import Terms, refusal
+from app.schemas.lognormal_models import LognormalModel
 from app.schemas.piecewise import Piecewise as Piecewise
 from app.schemas.piecewise import PiecewiseVolatility as PiecewiseVolatility
 from app.schemas.quoted_models import QuotedModel
@@ -175,5 +176,5 @@ class BinomialTree(Nameable):
 
 EquilibriumModel = Vasicek | Cir | StochasticMean
 GaussianModel = HoLee | HullWhite | GaussianHjm | Vasicek | StochasticMean
-ModelDefinition = GaussianModel | Cir | BinomialTree | QuotedModel
+ModelDefinition = GaussianModel | Cir | BinomialTree | QuotedModel | LognormalModel
 Model = TypeAliasType("Model", Annotated[ModelDefinition | Stored, Field(discriminator="type")])

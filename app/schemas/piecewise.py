@@ -12,10 +12,9 @@ from app.schemas.units import LognormalVolatility, NormalVolatility
 MAX_PIECES = 200
 
 
-class Piecewise(Terms):
-    """A parameter that is constant between given times."""
+class Stepwise(Terms):
+    """Values that each hold between two times."""
 
-    type: Annotated[Literal["piecewise"], AnyCase()]
     times: Annotated[
         list[Annotated[float, Field(gt=0, le=MAX_YEARS)]], Field(max_length=MAX_PIECES)
     ]
@@ -33,6 +32,12 @@ class Piecewise(Terms):
                 "values",
             )
         return self
+
+
+class Piecewise(Stepwise):
+    """A parameter that is constant between given times."""
+
+    type: Annotated[Literal["piecewise"], AnyCase()]
 
 
 class PiecewiseVolatility(Piecewise):

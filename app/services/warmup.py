@@ -62,6 +62,10 @@ def warm_up(curves: Curves, models: Models) -> None:
     bermudan = [trade for variant, trade in SPECIMENS if variant == "Bermudan"]
     for method in _NUMERICAL:
         price_book(bermudan, Pricing(MARKET, build_model(MODELS[0]), method))
+    effective = next(model for model in MODELS if model.type == "lognormal_effective")
+    cap = [trade for _, trade in SPECIMENS if trade.type == "cap"]
+    for method in _NUMERICAL[1:3]:
+        price_book(bermudan + cap, Pricing(MARKET, build_model(effective), method))
     capabilities()
 
     quote = {"instrument": _SWAPTION, "volatility": 0.01, "volatility_type": "normal"}

@@ -7,6 +7,7 @@ from app.core.faults import UnpriceableError
 from app.core.methods.closed_form import CLOSED_FORM
 from app.core.methods.given_tree import GIVEN_TREE
 from app.core.methods.grids import LATTICE, PDE, QUADRATURE
+from app.core.methods.lognormal import LOGNORMAL_PRICERS
 from app.core.methods.monte_carlo import MONTE_CARLO
 from app.core.methods.quoted_prices import QUOTED, missing_part
 from app.core.methods.tasks import Pricer
@@ -15,7 +16,16 @@ from app.core.models.specimens import SPECIMENS
 from app.schemas.methods import Method
 
 # The most accurate first, which is the order in which `auto` tries them.
-_PRICERS = (CLOSED_FORM, QUOTED, QUADRATURE, PDE, LATTICE, GIVEN_TREE, MONTE_CARLO)
+_PRICERS = (
+    CLOSED_FORM,
+    QUOTED,
+    QUADRATURE,
+    PDE,
+    LATTICE,
+    GIVEN_TREE,
+    MONTE_CARLO,
+    *LOGNORMAL_PRICERS,
+)
 
 
 @cache

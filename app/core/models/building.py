@@ -8,9 +8,11 @@ import numpy as np
 from app.core.arrays import Floats
 from app.core.discounting import DiscountCurve
 from app.core.models.gaussian import Gaussian, GaussianCurve
+from app.core.models.lognormal import LognormalRates, lognormal_rates
 from app.core.models.quoted import Formulas, formulas
 from app.core.models.square_root import SquareRoot
 from app.core.models.tree import GivenTree
+from app.schemas.lognormal_models import LiborMarket, LognormalEffective
 from app.schemas.models import (
     BinomialTree,
     Cir,
@@ -26,7 +28,7 @@ from app.schemas.models import (
 )
 from app.schemas.quoted_models import QuotedModel
 
-Engine = Gaussian | SquareRoot | GivenTree | Formulas
+Engine = Gaussian | SquareRoot | GivenTree | Formulas | LognormalRates
 Parameter = float | Piecewise
 
 
@@ -85,6 +87,8 @@ def build_model(model: ModelDefinition) -> Engine:
             return _square_root(model)
         case BinomialTree():
             return GivenTree(model.step, [np.array(row) for row in model.rates])
+        case LognormalEffective() | LiborMarket():
+            return lognormal_rates(model)
     return gaussian(model)
 
 

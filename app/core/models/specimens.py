@@ -26,5 +26,7 @@ _TERMS: list[dict[str, Any]] = [
     _BACHELIER,
     _SABR,
     {"type": "by_instrument", "swaptions": _SABR, "caps": _BACHELIER, "bond_options": _BLACK},
+    {"type": "lognormal_effective", "volatility": 0.3},
+    {"type": "libor_market", "volatility": 0.3, "correlation_decay": 0.1},
 ]
 SPECIMENS: list[ModelDefinition] = [adapter(Model).validate_python(terms) for terms in _TERMS]

@@ -180,6 +180,14 @@ def test_other_methods_have_it_by_repricing(api, model, method, tolerance):
     check(api, book, request, tolerance, 0.3 if tolerance > 1e-8 else 0.01)
 
 
+def test_a_simulated_bermudans_delta_is_near_the_exact_one(api):
+    book, request = [SWAPTION | {"exercise": "bermudan"}], {"model": HULL_WHITE, "risk": ["delta"]}
+    simulated = api.price(book, ZEROS, method={"type": "monte_carlo", "paths": 2**15}, **request)
+    assert ladders(simulated, "delta") == pytest.approx(
+        ladders(api.price(book, ZEROS, **request), "delta"), abs=4e-4
+    )
+
+
 @pytest.mark.parametrize("settings", [{"paths": 2**14}, {"target_error": 0.03}])
 def test_a_simulations_delta_uses_common_random_numbers(api, settings):
     """Its values are 0.03 apart by chance, which on fresh numbers would swamp a delta of 0.02."""

@@ -18,7 +18,7 @@ from app.core.methods.sampling.draws import (
     reflect,
 )
 from app.core.methods.sampling.estimates import tally
-from app.core.methods.sampling.stopping import Rule, exercised
+from app.core.methods.sampling.stopping import Rule, share_exercised
 from app.core.methods.vector_math import exp
 
 # Trades on the same paths share this many of their first terms, where those are alike.
@@ -193,6 +193,7 @@ def simulate(
     """The moments of the trades in `order` over some chunks. A `family` has the same paths."""
     payoffs, dimensions, size = book.payoffs, book.paths.dimensions, room.values.shape[1]
     moments, total, alive = np.zeros((len(family), 3)), np.empty(size), np.empty(size)
+    taken = np.empty(size)
     for chunk in range(first, last):
         draw(sampler, chunk, room.normals)
         walked = -1
@@ -217,7 +218,7 @@ def simulate(
                     _collect(total, payoffs.sign[stop], 0.0 if kind == OPTIONAL else -1e300, values)
                     continue
                 state = room.states[book.slot[stop]]
-                taken = exercised(rule, stop, kind == ISSUER, values[1], state, room.basis)
+                share_exercised(rule, stop, kind == ISSUER, values[1], state, room.basis, taken)
                 _stop_once(
                     total, alive, taken, values[0], values[2 if len(payoffs.received.stop) else 1]
                 )

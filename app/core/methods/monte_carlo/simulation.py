@@ -142,7 +142,9 @@ class ShortRateSimulation:
                 seen[at, 2:, chunk] = room.states[book.slot[stop], :factors]
         joined = seen.reshape(len(stops), factors + 2, -1)
         choices = book.payoffs.rule[stops.start : stops.stop]
-        stopping.fit(self._rule, stops.start, choices, joined[:, 1], joined[:, 0], joined[:, 2:])
+        stopping.fit_rule(
+            self._rule, stops.start, choices, joined[:, 1], joined[:, 0], joined[:, 2:]
+        )
 
     def run(self, part: int, active: Bools) -> Floats:
         order = np.argsort(self._family, kind="stable")

@@ -1,7 +1,11 @@
-"""Longstaff and Schwartz's rule for early exercise.
+"""Longstaff and Schwartz's rule for early exercise, made smooth in the market.
 
 The rule is fitted on pilot paths and valued on others. It is a rule that could be followed, so it
 understates the right of whoever follows it, a little.
+
+A path that flips from holding to exercising makes a price jump, which ruins a small bump's
+derivative. Here a path close to the boundary exercises a share of the trade. That loses only
+in proportion to the square of the band's width.
 """
 
 from typing import NamedTuple
@@ -10,11 +14,14 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.claims.stops import ISSUER
-from app.core.kernels import kernel, vector_kernel
+from app.core.kernels import inlined, vector_kernel
 
+# In standard deviations of the payoff: the band of partial exercise, and that in which a path's
+# weight in the regression fades as it leaves the money.
+_BAND, _FADE = 0.02, 0.1
+_LEAST_WEIGHT, _RIDGE, _TINY = 1e-6, 1e-8, 1e-13
 # A polynomial is not trusted further out than this many standard deviations.
 _TRUSTED = 4.0
-_FEWEST_PATHS = 50
 
 
 class Rule(NamedTuple):
@@ -25,12 +32,14 @@ class Rule(NamedTuple):
     series: Floats
     one_sided: Floats
     """1 if all of a trade's choices are one party's, who then never exercises at a loss."""
+    bands: Floats
+    """How far from the boundary exercise is partial."""
 
 
 def blank_rule(stops: int, features: int) -> Rule:
     size = 2 + 2 * features + features * (features + 1) // 2
     centres, scales = np.zeros((2, stops, features))
-    return Rule(centres, scales, np.zeros((stops, size)), np.zeros(stops))
+    return Rule(centres, scales, np.zeros((stops, size)), np.zeros(stops), np.ones(stops))
 
 
 @vector_kernel
@@ -55,43 +64,68 @@ def _basis(rule: Rule, stop: int, payoff: Floats, state: Floats, basis: Floats) 
         basis[at, p], basis[at + 1, p] = basis[count, p] ** 2, 1.0
 
 
-@kernel
-def exercised(
-    rule: Rule, stop: int, by_issuer: bool, payoff: Floats, state: Floats, basis: Floats
-) -> Floats:
-    """1 on the paths where the rule exercises, else 0. `basis` is room to work in."""
+@inlined
+def _ramp(x: float) -> float:
+    """From 0 at 0 to 1 at 1, with no kink."""
+    x = max(min(x, 1.0), 0.0)
+    return x * x * (3 - 2 * x)
+
+
+@vector_kernel
+def share_exercised(
+    rule: Rule,
+    stop: int,
+    by_issuer: bool,
+    payoff: Floats,
+    state: Floats,
+    basis: Floats,
+    share: Floats,
+) -> None:
+    """Fill in `share`, from 0 to 1 on each path. `basis` is room to work in."""
     _basis(rule, stop, payoff, state, basis)
-    taken = np.zeros(len(payoff))
+    for p in range(len(share)):
+        share[p] = payoff[p]
     for term in range(rule.series.shape[1]):
         weight, row = rule.series[stop, term], basis[term]
-        for p in range(len(taken)):
-            taken[p] += weight * row[p]
-    side, free = -1.0 if by_issuer else 1.0, rule.one_sided[stop] == 0
-    for p in range(len(taken)):
-        taken[p] = (side * (payoff[p] - taken[p]) > 0) & (free | (side * payoff[p] > 0))
-    return taken
+        for p in range(len(share)):
+            share[p] -= weight * row[p]
+    slope = (-1.0 if by_issuer else 1.0) / rule.bands[stop]
+    free = 0.0 if rule.one_sided[stop] else 1e300
+    for p in range(len(share)):
+        share[p] = _ramp(0.5 + slope * share[p] / 2) * _ramp(free + slope * payoff[p])
 
 
-def fit(
-    rule: Rule, first: int, choices: Ints, payoffs: Floats, deflators: Floats, states: Floats
+def fit_rule(
+    rule: Rule,
+    first: int,
+    choices: Ints,
+    payoffs: Floats,
+    deflators: Floats,
+    states: Floats,
 ) -> None:
     """Fill in the rule for one trade's stops, from `first` on. Arrays are by stop and path."""
-    last = len(choices) - 1
+    last, size = len(choices) - 1, payoffs.shape[1]
     rule.one_sided[first : first + last + 1] = one_sided = len(set(choices.tolist())) == 1
-    earned, basis = np.zeros(payoffs.shape[1]), np.empty((rule.series.shape[1], payoffs.shape[1]))
+    earned, share, basis = np.zeros(size), np.empty(size), np.empty((rule.series.shape[1], size))
     for at in range(last, -1, -1):
         stop, payoff, by_issuer = first + at, payoffs[at], bool(choices[at] == ISSUER)
-        candidates = ((-payoff if by_issuer else payoff) > 0) | (not one_sided)
-        if at < last and candidates.any():
-            features = np.vstack([payoff, states[at]])[:, candidates]
-            rule.centres[stop], spread = features.mean(axis=1), features.std(axis=1)
-            if candidates.sum() >= _FEWEST_PATHS:
-                np.divide(1, spread, out=rule.scales[stop], where=spread > 1e-12)
-            _basis(rule, stop, payoff, states[at], basis)
+        spread = payoff.std() + _TINY
+        rule.bands[stop] = _BAND * spread
+        if at < last:
+            in_money = np.clip((-payoff if by_issuer else payoff) / (_FADE * spread), 0, 1)
+            weights = (
+                in_money**2 * (3 - 2 * in_money) + _LEAST_WEIGHT if one_sided else np.ones(size)
+            )
+            weights /= weights.sum()
             # Einsum and a small solve, not a threaded library call, whose sums would vary.
-            known, later = basis[:, candidates], (earned / deflators[at])[candidates]
-            normal = np.nan_to_num(np.einsum("ip,jp->ij", known, known))
-            target = np.nan_to_num(np.einsum("ip,p->i", known, later))
-            rule.series[stop] = np.linalg.lstsq(normal, target, rcond=1e-12)[0]
-        taken = exercised(rule, stop, by_issuer, payoff, states[at], basis) > 0
-        earned = np.where(taken, deflators[at] * payoff, earned)
+            features = np.vstack([payoff, states[at]])
+            rule.centres[stop] = centres = np.einsum("ip,p->i", features, weights)
+            variances = np.einsum("ip,p->i", (features - centres[:, None]) ** 2, weights)
+            rule.scales[stop] = 1 / (np.sqrt(variances) + 1e-9)
+            _basis(rule, stop, payoff, states[at], basis)
+            weighted = basis * weights
+            normal = np.nan_to_num(np.einsum("ip,jp->ij", weighted, basis))
+            target = np.nan_to_num(np.einsum("ip,p->i", weighted, earned / deflators[at]))
+            rule.series[stop] = np.linalg.solve(normal + _RIDGE * np.eye(len(normal)), target)
+        share_exercised(rule, stop, by_issuer, payoff, states[at], basis, share)
+        earned += share * (deflators[at] * payoff - earned)
