@@ -44,10 +44,13 @@ def test_every_type_of_instrument_and_model_is_in_the_table(table):
 
 @pytest.mark.parametrize("method", sorted(types_of(Method)))
 @pytest.mark.parametrize("model", [None, *MODELS], ids=lambda model: getattr(model, "type", "none"))
-def test_what_is_listed_prices_and_what_is_not_names_what_would(api, table, model, method):
+def test_what_is_listed_prices_and_what_is_not_names_what_would(
+    api, table, model, method, monkeypatch
+):
+    monkeypatch.setattr("app.core.methods.sampling.plan.DEFAULT_PATHS", 128)
     name, fields = (model.type, {"model": as_sent(model)}) if model else ("none", {})
     book, models = [as_sent(trade) for _, trade in TRADES], {each.type for each in MODELS}
-    brief = {"pde": {"steps": 8}, "lattice": {"steps": 8}, "monte_carlo": {"paths": 128}}
+    brief = {"pde": {"steps": 8}, "lattice": {"steps": 8}}
     results = api.price(book, CURVE, method={"type": method, **brief.get(method, {})}, **fields)
     results = results["results"]
     for (entry, by_model), result in zip(table.items(), results, strict=True):

@@ -182,7 +182,7 @@ def test_other_methods_have_it_by_repricing(api, model, method, tolerance):
 
 def test_a_simulated_bermudans_delta_is_near_the_exact_one(api):
     book, request = [SWAPTION | {"exercise": "bermudan"}], {"model": HULL_WHITE, "risk": ["delta"]}
-    simulated = api.price(book, ZEROS, method={"type": "monte_carlo", "paths": 2**15}, **request)
+    simulated = api.price(book, ZEROS, method={"type": "monte_carlo", "paths": 2**18}, **request)
     assert ladders(simulated, "delta") == pytest.approx(
         ladders(api.price(book, ZEROS, **request), "delta"), abs=4e-4
     )
