@@ -1,7 +1,8 @@
 """Array types, and the few idioms for tables whose rows belong to trades."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import fields, is_dataclass, replace
+from operator import attrgetter
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -23,10 +24,21 @@ def floats(values: Iterable[float]) -> Floats:
     return np.fromiter(values, np.float64)
 
 
+def column_of(items: Sequence[object], field: str) -> Floats:
+    return np.fromiter(map(attrgetter(field), items), np.float64, len(items))
+
+
+@kernel
 def ragged(counts: Ints) -> tuple[Ints, Ints]:
     """Lay out `counts[i]` rows for each i. Returns each row's owner i, and its place within i."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    size = 0
+    for count in counts:
+        size += count
+    owner, place, row = np.empty(size, np.int64), np.empty(size, np.int64), 0
+    for i in range(len(counts)):
+        for j in range(counts[i]):
+            owner[row], place[row], row = i, j, row + 1
+    return owner, place
 
 
 def offsets_of(owner: Ints, count: int) -> Ints:
@@ -51,9 +63,17 @@ def running_sum(owner: Ints, values: Floats) -> Floats:
     return total
 
 
+@kernel
+def _raise_to(largest: Floats, owner: Ints, values: Floats) -> None:
+    for row in range(len(owner)):
+        if values[row] > largest[owner[row]] or values[row] != values[row]:
+            largest[owner[row]] = values[row]
+
+
 def max_by(owner: Ints, values: Floats, count: int, least: float = 0.0) -> Floats:
-    largest = np.full(count, least)
-    np.maximum.at(largest, owner, values)
+    largest = np.empty(count)
+    largest.fill(least)
+    _raise_to(largest, np.ascontiguousarray(owner), np.array(values, np.float64))
     return largest
 
 
@@ -63,14 +83,21 @@ def sum_by(owner: Ints, values: Floats, count: int) -> Floats:
 
 def is_first(owner: Ints) -> Bools:
     """Which rows are the first of their owner."""
-    first = np.ones(len(owner), np.bool_)
-    first[1:] = owner[1:] != owner[:-1]
+    first = np.empty(len(owner), np.bool_)
+    first[:1], first[1:] = True, owner[1:] != owner[:-1]
     return first
+
+
+def changed(table: Table, **columns: Any) -> Table:
+    """As `dataclasses.replace`, five times as fast, for a table with no cached properties."""
+    copy = object.__new__(type(table))
+    vars(copy).update(vars(table), **columns)
+    return copy
 
 
 def rows(table: Table, keep: Bools | Ints) -> Table:
     """The chosen rows of a dataclass of columns, nested tables included."""
-    if keep.dtype == np.bool_ and keep.all():
+    if keep.dtype == np.bool_ and np.count_nonzero(keep) == len(keep):
         return table
     columns: dict[str, Any] = {}
     for field in fields(cast(Any, table)):

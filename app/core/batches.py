@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
 import numpy as np
@@ -33,38 +33,49 @@ def _is_choice(annotation: Any) -> bool:
 
 
 @cache
-def _key(kind: type) -> Callable[[Any], object]:
-    """What members of one batch share. This runs for every trade, so it stays in C where it can."""
-    if not issubclass(kind, Terms):
-        return type
+def _shared(kind: type[Terms]) -> dict[str, Callable[[list[Any]], Sequence[object]]]:
+    """For each field that a batch has in common, what of a column must be the same."""
+
+    def label(annotation: Any) -> Callable[[list[Any]], Sequence[object]]:
+        if isinstance(annotation, type) and issubclass(annotation, Terms):
+            return _labels
+        return list if _is_choice(annotation) else lambda column: list(map(type, column))
+
     fields = {name: field.annotation for name, field in kind.model_fields.items()}
-    nested = {n: _key(a) for n, a in fields.items() if isinstance(a, type) and issubclass(a, Terms)}
-    shared = [n for n, a in fields.items() if n not in {*_COLUMNS, *nested} and a is not float]
-    choices = _values([name for name in shared if _is_choice(fields[name])])
-    forms = _values([name for name in shared if not _is_choice(fields[name])])
-
-    def key(terms: Terms) -> object:
-        values = terms.__dict__
-        inner = nested and tuple(of(values[name]) for name, of in nested.items())
-        return kind, choices(values), inner or None, *map(type, forms(values))
-
-    return key
+    return {n: label(a) for n, a in fields.items() if n not in _COLUMNS and a is not float}
 
 
-def _values(names: list[str]) -> Callable[[dict[str, Any]], tuple[Any, ...]]:
-    if len(names) > 1:
-        return itemgetter(*names)
-    return lambda values: tuple(values[name] for name in names)
+def _labels(items: list[Any]) -> Sequence[object]:
+    """For items of one type, equal where they can share a batch.
+
+    It reads by column, and only the fields that were given, so no Python runs for each trade.
+    """
+    if not isinstance(items[0], Terms):
+        return [None] * len(items)
+    shared, values = _shared(type(items[0])), list(map(vars, items))
+    given = set().union(*map(attrgetter("__pydantic_fields_set__"), items))
+    columns = (shared[name](list(map(itemgetter(name), values))) for name in given & shared.keys())
+    varying = [column for column in columns if column.count(column[0]) < len(column)]
+    return list(zip(*varying, strict=True)) if varying else [None] * len(items)
 
 
-def _batches(items: Sequence[Any], among: Iterable[int]) -> Iterator[list[int]]:
+def _grouped(positions: Sequence[int], labels: Sequence[object]) -> Iterable[Sequence[int]]:
+    if labels.count(labels[0]) == len(labels):
+        return [positions]
     groups: defaultdict[object, list[int]] = defaultdict(list)
-    for position in among:
-        item = items[position]
-        groups[_key(item.__class__)(item)].append(position)
-    for group in groups.values():
-        for offset in range(0, len(group), BATCH_SIZE):
-            yield group[offset : offset + BATCH_SIZE]
+    for position, label in zip(positions, labels, strict=True):
+        groups[label].append(position)
+    return groups.values()
+
+
+def _batches(items: Sequence[Any], among: Sequence[int]) -> Iterator[list[int]]:
+    if len(among) < 2:
+        yield list(among)
+        return
+    for kind in _grouped(among, list(map(type, map(items.__getitem__, among)))):
+        for group in _grouped(kind, _labels(list(map(items.__getitem__, kind)))):
+            for offset in range(0, len(group), BATCH_SIZE):
+                yield list(group[offset : offset + BATCH_SIZE])
 
 
 @dataclass(frozen=True)
@@ -76,7 +87,7 @@ class Fault:
 def run_batches(
     items: Sequence[Item],
     work: Callable[[Sequence[Item]], Outcome],
-    among: Iterable[int] | None = None,
+    among: Sequence[int] | None = None,
 ) -> Iterator[tuple[list[int], Outcome | Fault]]:
     """Apply `work` to batches of terms or points. Yields positions, with an outcome or a fault.
 
@@ -87,7 +98,7 @@ def run_batches(
         remaining = batch
         while remaining:
             try:
-                outcome = work([items[position] for position in remaining])
+                outcome = work(list(map(items.__getitem__, remaining)))
             except UnpriceableError as error:
                 details = error.details(len(remaining))
                 yield from (

@@ -31,7 +31,7 @@ def refuse(
     bad: Bools, code: FaultCode, describe: Callable[[int], str], owner: Ints | None = None
 ) -> None:
     """Fail the trades with a bad row, describing the first of each. By default a row is a trade."""
-    if not bad.any():
+    if not np.count_nonzero(bad):
         return
     found = np.flatnonzero(bad)
     trades, first = np.unique(found if owner is None else owner[found], return_index=True)

@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
+from operator import attrgetter
 from typing import Protocol
 
 import numpy as np
 
-from app.core.arrays import floats
+from app.core.arrays import column_of
 from app.core.batches import Fault, run_batches
 from app.core.claims.market import Market
 from app.core.claims.stops import path_dependent
@@ -75,7 +76,7 @@ class Pricing:
         return choose(task.position, self.model, self.method, self.model_type)
 
     def task(self, trades: Sequence[Trade]) -> Task:
-        position, notionals = resolve(trades, self.market), floats(t.notional for t in trades)
+        position, notionals = resolve(trades, self.market), column_of(trades, "notional")
         return Task(
             position, notionals, self.market.curve, self.model, self.method, self.effort.runner
         )
@@ -192,10 +193,9 @@ def price_book(trades: Sequence[Trade], pricing: Pricing) -> PricedBook:
             warnings |= {places[row]: detail for row, detail in outcome.doubts.items()}
             indexes.add(getattr(trades[places[0]], "index", None))
 
-    results = [
-        result if trade.id is None else {"id": trade.id, **result}
-        for trade, result in zip(trades, results, strict=True)
-    ]
+    for place, id_ in enumerate(map(attrgetter("id"), trades)):
+        if id_ is not None:
+            results[place] = {"id": id_, **results[place]}
     remarks: list[Remark] = [
         {"pointer": f"/instruments/{at}", "detail": warnings[at]} for at in sorted(warnings)
     ]

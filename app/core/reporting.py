@@ -1,7 +1,7 @@
 """From a batch's prices to its results."""
 
 from dataclasses import replace
-from itertools import repeat
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -25,11 +25,11 @@ def _measures(position: Position, prices: Prices) -> list[Measures]:
     simulated = next((each for each in figures.values() if isinstance(each, FromPrice)), None)
     if simulated and prices.errors is not None:
         columns["standard_error"] = np.abs(simulated.scale * prices.errors)
-    names, table = list(columns), np.column_stack(list(columns.values()))
-    rows = zip(*table.T.tolist(), strict=True)
-    measures: list[Any] = list(map(dict, map(zip, repeat(names), rows)))
-    for trade, column in np.argwhere(~np.isfinite(table)):
-        del measures[trade][names[column]]
+    measures: list[Any] = [{} for _ in range(len(prices.values))]
+    for name, column in columns.items():
+        for each, figure in zip(measures, column.tolist(), strict=True):
+            if isfinite(figure):
+                each[name] = figure
     return measures
 
 

@@ -33,7 +33,7 @@ class Terms(BaseModel):
 QUICK, THOROUGH = "(quick)", "(thorough)"
 
 
-def _shortcut(quick: CoreSchema, thorough: CoreSchema) -> CoreSchema:
+def shortcut(quick: CoreSchema, thorough: CoreSchema) -> CoreSchema:
     """Usual values pass `quick` in pydantic's compiled core. A call to Python costs far more."""
 
     def documented(_: CoreSchema, handler: GetJsonSchemaHandler) -> JsonSchemaValue:
@@ -58,7 +58,7 @@ class Unless:
         self, source: Any, handler: GetCoreSchemaHandler
     ) -> CoreSchema:
         quick = core_schema.float_schema(ge=-self.usual, le=self.usual)
-        return _shortcut(
+        return shortcut(
             quick, core_schema.with_info_after_validator_function(self.check, handler(source))
         )
 
@@ -78,7 +78,7 @@ class AnyCase:
             return spellings.get(value.lower(), value) if isinstance(value, str) else value
 
         exact = core_schema.literal_schema(names)
-        return _shortcut(exact, core_schema.no_info_before_validator_function(respell, exact))
+        return shortcut(exact, core_schema.no_info_before_validator_function(respell, exact))
 
 
 def refusal(detail: str, field: str = "") -> PydanticCustomError:

@@ -70,7 +70,8 @@ class SpanTerms(FloatingConventions):
 
     @model_validator(mode="after")
     def _one_end(self) -> Self:
-        check_one_end("maturity", self.maturity, self.tenor)
+        if (self.maturity is None) == (self.tenor is None):
+            check_one_end("maturity", self.maturity, self.tenor)
         return self
 
 

@@ -1,14 +1,16 @@
 """Points in time and lengths of time, in the three forms that the contract allows."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Annotated, Any
 
-from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic import GetCoreSchemaHandler, PlainSerializer, WithJsonSchema
+from pydantic_core import CoreSchema, core_schema
 
-from app.schemas.base import refusal
+from app.schemas.base import refusal, shortcut
 
 FIRST_DATE, LAST_DATE = date(1900, 1, 1), date(2199, 12, 31)
 MAX_YEARS = 200
@@ -56,7 +58,6 @@ Point = date | Period | float
 Length = Period | float
 
 
-@lru_cache(maxsize=1 << 16)
 def _read_text(text: str) -> date | Period:
     if _ISO_DATE.fullmatch(text):
         try:
@@ -105,6 +106,24 @@ def _read_length(value: object) -> Length:
     return length
 
 
+@dataclass(frozen=True)
+class _ReadBy:
+    """Marks a time. Text that was seen before is read with no Python, from the cache alone."""
+
+    read: Callable[[object], object]
+
+    @cached_property
+    def _cached(self) -> Callable[[object], object]:
+        return lru_cache(1 << 16)(self.read)
+
+    def __get_pydantic_core_schema__(self, _: Any, __: GetCoreSchemaHandler) -> CoreSchema:
+        text = core_schema.str_schema(strict=True)
+        return shortcut(
+            core_schema.no_info_after_validator_function(self._cached, text),
+            core_schema.no_info_plain_validator_function(self.read),
+        )
+
+
 def _read_date(value: object) -> date:
     day = _read_text(value) if isinstance(value, str) and _ISO_DATE.fullmatch(value) else value
     if not isinstance(day, date):
@@ -135,16 +154,16 @@ def _text_or_years(*examples: Any) -> WithJsonSchema:
 
 When = Annotated[
     Point,
-    PlainValidator(read_point),
+    _ReadBy(read_point),
     PlainSerializer(spelt),
     _text_or_years("2031-03-18", "18M", 2.5),
 ]
 Tenor = Annotated[
-    Length, PlainValidator(_read_length), PlainSerializer(spelt), _text_or_years("5Y", "1Y6M", 5)
+    Length, _ReadBy(_read_length), PlainSerializer(spelt), _text_or_years("5Y", "1Y6M", 5)
 ]
 Date = Annotated[
     date,
-    PlainValidator(_read_date),
+    _ReadBy(_read_date),
     PlainSerializer(spelt),
     WithJsonSchema({"type": "string", "format": "date"}),
 ]

@@ -16,7 +16,7 @@ MAX_CASH_FLOWS, MAX_LISTED_CASH_FLOWS = 50_000_000, 1_000_000
 
 # Two monthly legs over the longest span of times. Any smaller book is within the limit unseen.
 _MOST_IN_A_TRADE = 2 * 12 * 400
-_SAMPLE = 256
+_SAMPLE = 64
 
 
 def _years(point: Point | None, today: date | None) -> float:

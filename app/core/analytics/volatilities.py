@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.core.arrays import Floats, floats, max_by
+from app.core.arrays import Floats, column_of, floats, max_by
 from app.core.batches import Fault, run_batches
 from app.core.claims.market import Market
 from app.core.claims.positions import Position
@@ -121,7 +121,7 @@ def implied_volatilities(
     quotes: Sequence[PricedOption], market: Market, convention: Convention
 ) -> Volatilities:
     trades = [quote.instrument for quote in quotes]
-    prices, notionals = floats(q.price for q in quotes), floats(t.notional for t in trades)
+    prices, notionals = floats(q.price for q in quotes), column_of(trades, "notional")
 
     def work(batch: Sequence[Trade]) -> QuotedBatch:
         detail = "With a `notional` of 0 every volatility gives the same price. Give its size."
@@ -145,7 +145,7 @@ def flat_volatilities(
     model_type: str,
 ) -> Volatilities:
     """From the model's time values, which keep their digits however deep in the money they are."""
-    notionals = floats(trade.notional for trade in trades)
+    notionals = column_of(trades, "notional")
 
     def work(batch: Sequence[Trade]) -> QuotedBatch:
         found = quoted_batch(batch, market, convention)

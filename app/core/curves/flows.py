@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints, sum_by
+from app.core.arrays import Floats, Ints, changed, sum_by
 from app.core.discounting import DiscountCurve
 from app.core.legs.leg import Leg
 
@@ -56,8 +56,8 @@ class Flows:
     def times(self, factor: Floats) -> "Flows":
         """Scaled by one factor for each trade."""
         scale = factor[self.owner]
-        ratio = self.ratio and replace(self.ratio, weight=self.ratio.weight * scale)
-        return replace(self, amount=self.amount * scale, ratio=ratio)
+        ratio = self.ratio and changed(self.ratio, weight=self.ratio.weight * scale)
+        return changed(self, amount=self.amount * scale, ratio=ratio)
 
 
 def flows_of(leg: Leg, discount: DiscountCurve, forecast: DiscountCurve) -> Flows:

@@ -72,18 +72,19 @@ class Calendar:
     is_open: Bools
 
     @cached_property
-    def _open_days(self) -> Ints:
+    def open_days(self) -> Ints:
         return np.flatnonzero(self.is_open)
 
     @cached_property
-    def _open_before(self) -> Ints:
+    def open_before(self) -> Ints:
+        """For each day, how many open days come before it."""
         return np.concatenate([[0], np.cumsum(self.is_open)])
 
     @cached_property
-    def _adjusted(self) -> dict[BusinessDay, Ints]:
+    def adjusted(self) -> dict[BusinessDay, Ints]:
         days = np.arange(DAY_COUNT)
-        following = self._open_days.take(self._open_before[:-1], mode="clip")
-        preceding = self._open_days.take(self._open_before[1:] - 1, mode="clip")
+        following = self.open_days.take(self.open_before[:-1], mode="clip")
+        preceding = self.open_days.take(self.open_before[1:] - 1, mode="clip")
         return {
             "unadjusted": days,
             "following": following,
@@ -93,14 +94,14 @@ class Calendar:
         }
 
     def adjust(self, days: Ints, rule: BusinessDay) -> Ints:
-        return self._adjusted[rule][days]
+        return self.adjusted[rule][days]
 
     def advance(self, days: Ints, count: int) -> Ints:
         """The `count`-th open day after each day, or before it. Zero changes nothing."""
         if count == 0:
             return days
-        place = self._open_before[days + 1] - 1 if count > 0 else self._open_before[days]
-        return self._open_days.take(place + count, mode="clip")
+        place = self.open_before[days + 1] - 1 if count > 0 else self.open_before[days]
+        return self.open_days.take(place + count, mode="clip")
 
     def advance_each(self, days: Ints, counts: Ints) -> Ints:
         moved = days.copy()
@@ -109,11 +110,12 @@ class Calendar:
         return moved
 
     @cached_property
-    def _range(self) -> tuple[int, int]:
+    def span(self) -> tuple[int, int]:
+        """The first and the last day that is known."""
         return day_of(date(self.years[0], 1, 1)), day_of(date(self.years[-1], 12, 31))
 
     def outside(self, days: Ints) -> Bools:
-        return (days < self._range[0]) | (days > self._range[1])
+        return (days < self.span[0]) | (days > self.span[1])
 
 
 def _closing(is_open: Bools, days: Iterable[date]) -> Bools:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from app.core.arrays import Bools, Floats, Ints
-from app.core.dates.days import MONTH_OF, MONTH_START, day_of_month, is_month_end
+from app.core.arrays import Floats, Ints
+from app.core.dates.days import MONTH_OF, MONTH_START
+from app.core.kernels import kernel
 from app.schemas.conventions import DayCount
 
 DAYS_IN_YEAR: dict[DayCount, int] = {"ACT/360": 360, "ACT/365F": 365}
@@ -15,22 +16,25 @@ def _calendar_years(days: Ints) -> tuple[Ints, Floats]:
     return january // 12, (days - first) / (MONTH_START[january + 12] - first)
 
 
-def _ends_february(days: Ints) -> Bools:
-    in_february: Bools = MONTH_OF[days] % 12 == 1
-    return in_february & is_month_end(days)
-
-
-def _thirty_360(day_count: DayCount, start: Ints, end: Ints) -> Floats:
-    first, last = np.minimum(day_of_month(start), 30), day_of_month(end)
-    if day_count == "30/360-US":
-        february = _ends_february(start)
-        first = np.where(february, 30, first)
-        last = np.where(february & _ends_february(end), 30, last)
-    if day_count == "30E/360":
-        last = np.minimum(last, 30)
-    else:
-        last = np.where(first == 30, np.minimum(last, 30), last)
-    return (30 * (MONTH_OF[end] - MONTH_OF[start]) + last - first) / 360
+@kernel
+def _thirty_360(
+    start: Ints, end: Ints, american: bool, european: bool, month_of: Ints, month_start: Ints
+) -> Floats:
+    fractions = np.empty(len(start))
+    for row in range(len(start)):
+        earlier, later = month_of[start[row]], month_of[end[row]]
+        first, last = (
+            min(start[row] - month_start[earlier] + 1, 30),
+            end[row] - month_start[later] + 1,
+        )
+        if american and earlier % 12 == 1 and start[row] + 1 == month_start[earlier + 1]:
+            first = 30
+            if later % 12 == 1 and end[row] + 1 == month_start[later + 1]:
+                last = 30
+        if european or first == 30:
+            last = min(last, 30)
+        fractions[row] = (30 * (later - earlier) + last - first) / 360
+    return fractions
 
 
 def year_fraction(day_count: DayCount, start: Ints, end: Ints) -> Floats:
@@ -39,4 +43,5 @@ def year_fraction(day_count: DayCount, start: Ints, end: Ints) -> Floats:
     if day_count == "ACT/ACT-ISDA":
         (first_year, first_part), (last_year, last_part) = map(_calendar_years, (start, end))
         return (last_year - first_year) + (last_part - first_part)
-    return _thirty_360(day_count, start, end)
+    american, european = day_count == "30/360-US", day_count == "30E/360"
+    return _thirty_360(start, end, american, european, MONTH_OF, MONTH_START)

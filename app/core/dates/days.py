@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from app.core.arrays import Bools, Ints
+from app.core.arrays import Ints
 
 # The tables run 20 years past the dates that a request may hold, on both sides, so that a
 # schedule can step over its own ends before its range is checked.
@@ -29,16 +29,8 @@ def date_of(day: int) -> date:
     return ORIGIN + timedelta(int(day))
 
 
-def day_of_month(days: Ints) -> Ints:
-    return days - MONTH_START[MONTH_OF[days]] + 1
-
-
 def month_end(days: Ints) -> Ints:
     return _MONTH_END[MONTH_OF[days]]
-
-
-def is_month_end(days: Ints) -> Bools:
-    return np.equal(days, month_end(days))
 
 
 def add_months(days: Ints, months: Ints | int) -> Ints:

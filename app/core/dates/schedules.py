@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Bools, Floats, Ints, is_first, ragged, rows
+from app.core.arrays import INSTANT, Bools, Floats, Ints, is_first, ragged
 from app.core.dates.day_counts import year_fraction
 from app.core.dates.timelines import Timeline, YearTimeline
 from app.core.faults import refuse
+from app.core.kernels import kernel
 from app.schemas.conventions import DayCount, Stub
 
 
@@ -70,22 +71,49 @@ def single_periods(timeline: Timeline, start: Floats, end: Floats) -> tuple[Grid
     return Grid(timeline, end, 12), Periods(np.arange(len(start)), first, last)
 
 
+@kernel
+def _covering(start: Floats, end: Floats, months: int, forward: bool) -> tuple[Ints, Ints]:
+    """Enough roll dates to cover each span: the owner of each, and its months from the anchor."""
+    counts = np.empty(len(start), np.int64)
+    for trade in range(len(start)):
+        counts[trade] = int((end[trade] - start[trade]) * (12 / months) + 0.5) + 2
+    owner, offset = ragged(counts)
+    for row in range(len(owner)):
+        offset[row] = (offset[row] if forward else offset[row] + 1 - counts[owner[row]]) * months
+    return owner, offset
+
+
+@kernel
+def _cut(owner: Ints, rolls: Floats, first: Floats, last: Floats) -> tuple[Ints, Floats, Floats]:
+    """The periods between the roll dates, clipped to each span, without the empty ones."""
+    kept, start, end = np.empty(len(owner), np.int64), np.empty(len(owner)), np.empty(len(owner))
+    size, before = 0, 0.0
+    for row in range(len(owner)):
+        trade, cut = owner[row], rolls[row]
+        if cut < first[trade] + INSTANT:
+            cut = first[trade]
+        elif cut > last[trade] - INSTANT:
+            cut = last[trade]
+        if row and owner[row - 1] == trade and cut > before:
+            kept[size], start[size], end[size], size = trade, before, cut, size + 1
+        before = cut
+    return kept[:size], start[:size], end[:size]
+
+
 def schedule(
-    timeline: Timeline, start: Floats, end: Floats, months: int, stub: Stub = "short_first"
+    timeline: Timeline,
+    start: Floats,
+    end: Floats,
+    months: int,
+    stub: Stub = "short_first",
+    span: Periods | None = None,
 ) -> tuple[Grid, Periods]:
     """Cut each trade's span at its roll dates. `start` and `end` are unadjusted."""
-    _, span = single_periods(timeline, start, end)
+    span = span or single_periods(timeline, start, end)[1]
     forward = stub.endswith("last")
     grid = Grid(timeline, start if forward else end, months)
-
-    # Lay out enough roll dates to cover the span, clip them to it, and drop the empty periods.
-    counts = ((end - start) * (12 / months) + 0.5).astype(np.int64) + 2
-    owner, place = ragged(counts)
-    rolls = grid.roll(owner, place if forward else place - (counts - 1)[owner])
-    first, last = span.start[owner], span.end[owner]
-    cuts = np.where(rolls < first + INSTANT, first, np.where(rolls > last - INSTANT, last, rolls))
-    periods = Periods(owner[1:], cuts[:-1], cuts[1:])
-    periods = rows(periods, (periods.end > periods.start) & (place[1:] > 0))
+    owner, offset = _covering(start, end, months, forward)
+    periods = Periods(*_cut(owner, timeline.roll(grid.anchor, owner, offset), span.start, span.end))
 
     if stub.startswith("long"):
         edge = span.end if forward else span.start

@@ -5,8 +5,9 @@ layer is written once. A column of points always holds one form; see `app.core.b
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
+from operator import attrgetter
 from typing import cast
 
 import numpy as np
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 from app.core.arrays import INSTANT, Bools, Floats, Ints, floats
 from app.core.dates import days as table
 from app.core.dates.calendars import EVERY_DAY, Calendar
+from app.core.dates.moves import advanced, all_between, days_of, rolled
 from app.core.faults import UnpriceableError, refuse
 from app.schemas.conventions import BusinessDay
 from app.schemas.times import DAYS_PER_YEAR, Period, Point
@@ -89,11 +91,22 @@ class DateTimeline:
     market_lengths: bool = False
     """Whether 5 means "5Y", and a start or an end given as a length counts from spot."""
 
+    @property
+    def _today(self) -> int:
+        return self.valuation_date.toordinal() - table.ORIGIN_ORDINAL
+
     def days(self, times: Floats) -> Ints:
-        return np.rint(times * DAYS_PER_YEAR).astype(np.int64) + table.day_of(self.valuation_date)
+        return days_of(np.ascontiguousarray(times), self._today)
 
     def times(self, days: Ints) -> Floats:
-        return (days - table.day_of(self.valuation_date)) / DAYS_PER_YEAR
+        return (days - self._today) / DAYS_PER_YEAR
+
+    def _moved(self, times: Floats, rule: BusinessDay, count: int) -> Floats:
+        calendar = self.calendar
+        tables = calendar.open_before, calendar.open_days
+        return advanced(
+            np.ascontiguousarray(times), self._today, calendar.adjusted[rule], count, *tables
+        )
 
     def locate(self, points: Points) -> Floats:
         """When each point falls, unadjusted. An absent one is the valuation date."""
@@ -103,9 +116,8 @@ class DateTimeline:
             return self.times(ordinals - table.ORIGIN_ORDINAL)
         today = np.zeros(len(points))
         if isinstance(first, float) and not self.market_lengths:
-            days = self.days(np.array(points))
-            self._check_days(days, EVERY_DAY)
-            return self.times(days)
+            self._check(times := np.array(points), EVERY_DAY)
+            return self.nearest(times)
         return today if first is None else self.extend(today, points)
 
     def locate_from_spot(self, points: Points) -> Floats:
@@ -122,25 +134,28 @@ class DateTimeline:
         A number is whole months if it can be, else whole days. "1D" to "6D" are business days.
         """
         if isinstance(tenors[0], Period):
-            periods = cast(Sequence[Period], tenors)
-            months: Ints = np.array([period.months for period in periods])
-            days: Ints = np.array([period.days for period in periods])
-            brief = (months == 0) & (days != 0) & (np.abs(days) < 7)
+            months: Ints = np.fromiter(map(attrgetter("months"), tenors), np.int64)
+            days: Ints = np.fromiter(map(attrgetter("days"), tenors), np.int64)
         else:
             years = np.array(tenors, np.float64)
             whole = np.abs(years * 12 - np.rint(years * 12)) < 1e-6
             months = np.rint(years * 12 * whole).astype(np.int64)
             days = np.rint(years * DAYS_PER_YEAR * ~whole).astype(np.int64)
-            brief = np.zeros(len(days), np.bool_)
+        self._check(start, EVERY_DAY)
+        if not np.count_nonzero(days) and not self.end_of_month:
+            end = self._rolled(start, np.arange(len(start)), months * repeats, "unadjusted")
+            self._check(end, EVERY_DAY)
+            return end
+
+        brief = (months == 0) & (days != 0) & (np.abs(days) < 7) & isinstance(tenors[0], Period)
         first, months, days = self.days(start), months * repeats, days * repeats
-        self._check_days(first, EVERY_DAY)
-        end = table.add_months(first, months) + days
-        self._check_days(end, EVERY_DAY)
+        last = table.add_months(first, months) + days
+        self._check(self.times(last), EVERY_DAY)
         if self.end_of_month:
-            end = np.where(self._ends_month(first) & (days == 0), table.month_end(end), end)
+            last = np.where(self._ends_month(first) & (days == 0), table.month_end(last), last)
         if brief.any():
-            end = np.where(brief, self.calendar.advance_each(first, days * brief), end)
-        return self.times(end)
+            last = np.where(brief, self.calendar.advance_each(first, days * brief), last)
+        return self.times(last)
 
     def _ends_month(self, days: Ints) -> Bools:
         """Whether no business day of its month comes after each day."""
@@ -151,39 +166,48 @@ class DateTimeline:
 
     def spot(self, times: Floats) -> Floats:
         """Spot from each trade date. A trade date on a holiday counts as the next open day."""
-        traded = self.calendar.adjust(self.days(times), "following")
-        return self.times(self.calendar.advance(traded, self.spot_lag))
+        return self._moved(times, "following", self.spot_lag)
 
     def adjust(self, times: Floats) -> Floats:
-        return self.times(self.calendar.adjust(self.days(times), self.rule))
+        return self._moved(times, self.rule, 0)
 
     def nearest(self, times: Floats) -> Floats:
         """The nearest whole day, open or not."""
-        return self.times(self.days(times))
+        return self._moved(times, "unadjusted", 0)
 
     def advance(self, times: Floats, business_days: int) -> Floats:
-        if business_days == 0:
-            return times
-        return self.times(self.calendar.advance(self.days(times), business_days))
+        return self._moved(times, "unadjusted", business_days) if business_days else times
 
     def roll(self, anchor: Floats, owner: Ints, months: Ints) -> Floats:
         """The adjusted dates that lie whole months from their owner's unadjusted anchor."""
-        anchor_days = self.days(anchor)
-        days = table.add_months(anchor_days[owner], months)
+        return self._rolled(anchor, owner, months, self.rule)
+
+    def _rolled(self, anchor: Floats, owner: Ints, months: Ints, rule: BusinessDay) -> Floats:
+        sticks = np.zeros(len(anchor), np.bool_)
         if self.end_of_month:
-            sticks = self._ends_month(anchor_days)[owner] & (months != 0)
-            days = np.where(sticks, table.month_end(days), days)
-        return self.times(self.calendar.adjust(days, self.rule))
+            sticks = self._ends_month(self.days(anchor))
+        tables = self.calendar.adjusted[rule], table.MONTH_OF, table.MONTH_START
+        return rolled(np.ascontiguousarray(anchor), sticks, owner, months, self._today, *tables)
 
     def on(self, calendar: Calendar, rule: BusinessDay) -> "DateTimeline":
-        return replace(self, calendar=calendar, rule=rule)
+        return DateTimeline(
+            self.valuation_date,
+            calendar,
+            rule,
+            self.spot_lag,
+            self.end_of_month,
+            self.market_lengths,
+        )
 
     def check(self, times: Floats, owner: Ints | None = None) -> None:
         """Refuse the trades with a date for which the calendar's holidays are not known."""
-        self._check_days(self.days(times), self.calendar, owner)
+        self._check(times, self.calendar, owner)
 
-    @staticmethod
-    def _check_days(days: Ints, calendar: Calendar, owner: Ints | None = None) -> None:
+    def _check(self, times: Floats, calendar: Calendar, owner: Ints | None = None) -> None:
+        if all_between(np.ascontiguousarray(times), self._today, *calendar.span):
+            return
+        days = self.days(times)
+
         def describe(row: int) -> str:
             known = f"the years {calendar.years[0]} to {calendar.years[-1]}"
             if calendar is EVERY_DAY:

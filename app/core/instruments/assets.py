@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.core.arrays import floats
+from app.core.arrays import column_of
 from app.core.claims.claims import AssetOptions, Exchanges
 from app.core.claims.market import Market
 from app.core.claims.positions import Position
@@ -19,10 +19,10 @@ def asset_option(trades: Sequence[AssetOption], market: Market) -> Position:
     claim = AssetOptions(
         expiry=expiry,
         discount=market.curve.discount(expiry),
-        spot=floats(trade.asset.spot for trade in trades) / 100,
-        volatility=floats(trade.asset.volatility for trade in trades),
-        correlation=floats(trade.asset.rate_correlation for trade in trades),
-        strike=floats(trade.strike for trade in trades) / 100,
+        spot=column_of(trades, "asset.spot") / 100,
+        volatility=column_of(trades, "asset.volatility"),
+        correlation=column_of(trades, "asset.rate_correlation"),
+        strike=column_of(trades, "strike") / 100,
         sign=signs(trade.right for trade in trades),
     )
     return Position(timeline, [claim])
@@ -31,12 +31,12 @@ def asset_option(trades: Sequence[AssetOption], market: Market) -> Position:
 def exchange_option(trades: Sequence[ExchangeOption], market: Market) -> Position:
     timeline = lone_timeline(market.setting.valuation_date, trades[0].expiry)
     expiry = expiries(timeline, [trade.expiry for trade in trades])
-    one = floats(trade.receive.volatility for trade in trades)
-    other = floats(trade.deliver.volatility for trade in trades)
-    apart = 1 - floats(trade.correlation for trade in trades)
+    one = column_of(trades, "receive.volatility")
+    other = column_of(trades, "deliver.volatility")
+    apart = 1 - column_of(trades, "correlation")
     claim = Exchanges(
-        receive=floats(trade.receive.spot for trade in trades) / 100,
-        deliver=floats(trade.deliver.spot for trade in trades) / 100,
+        receive=column_of(trades, "receive.spot") / 100,
+        deliver=column_of(trades, "deliver.spot") / 100,
         expiry=expiry,
         volatility=np.sqrt((one - other) ** 2 + 2 * apart * one * other),
     )

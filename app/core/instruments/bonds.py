@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Floats, floats, max_by, sum_by
+from app.core.arrays import INSTANT, Floats, column_of, max_by, sum_by
 from app.core.claims.claims import Baskets, Claim, FlowOptions, Payments
 from app.core.claims.market import Market
 from app.core.claims.positions import FromPrice, Position, RateOptions, Underlying
@@ -125,7 +125,7 @@ def option(
     not_after(bond.timeline, expiry, bond.delivery, "`delivery`")
     expiry = np.minimum(expiry, bond.delivery)
     sign = signs(trade.right for trade in trades)
-    strike = bond.dirty(floats(trade.strike for trade in trades))
+    strike = bond.dirty(column_of(trades, "strike"))
     cost, delivered = -sign * strike, [market.flows(leg) for leg in bond.legs]
     claim: Claim
     if isinstance(first, BondOption) or getattr(first, "payment", None) == "delivery":

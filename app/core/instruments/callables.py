@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Floats, Ints, floats, ragged, rows, sort_keys
+from app.core.arrays import INSTANT, Floats, Ints, column_of, floats, ragged, rows, sort_keys
 from app.core.batches import listed_times
 from app.core.claims.claims import Exercises, Rights
 from app.core.claims.market import Market
@@ -107,7 +107,7 @@ def bond_option(trades: Sequence[BondOption], market: Market) -> Position:
     owner, time, coupon = owner[once], time[once], coupon[once]
 
     sign = signs(trade.right for trade in trades)
-    strike = floats(trade.strike for trade in trades)[owner] / 100
+    strike = column_of(trades, "strike")[owner] / 100
     if first.strike_type == "clean":
         strike += _accrued(terms, market, owner, time) + coupon
     cutoff = time + np.where(coupon != 0, -INSTANT, INSTANT)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.core.arrays import Floats, floats, is_first, rows
+from app.core.arrays import Floats, column_of, is_first, rows
 from app.core.claims.claims import Caplets
 from app.core.claims.market import Market
 from app.core.claims.positions import Position, RateOptions, Underlying
@@ -33,7 +33,7 @@ def cap_or_floor(trades: Sequence[Cap | Floor], market: Market) -> Position:
         )
     leg = unpaid("caplet" if first.type == "cap" else "floorlet", conventions, grid, periods)
     leg = with_rates(leg, market.setting, conventions, current_fixings(trades))
-    strike = floats(trade.strike for trade in trades)
+    strike = column_of(trades, "strike")
     sign = np.full(count, 1.0 if first.type == "cap" else -1.0)
     flows = market.flows(leg.plus(-strike).times(sign))
     quoted = as_quoted(leg, flows, strike, sign)

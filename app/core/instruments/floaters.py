@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints, floats, is_first, ragged, rows, sum_by
+from app.core.arrays import Floats, Ints, column_of, is_first, ragged, rows, sum_by
 from app.core.claims.claims import Baskets, Caplets, Claim, Payments
 from app.core.claims.market import Market
 from app.core.claims.positions import Position
@@ -126,7 +126,7 @@ def _outstanding(
     """Each unpaid coupon's principal, as a share of the first."""
     if trades[0].notional_schedule is not None:
         steps = [trade.notional_schedule or [] for trade in trades]
-        initial = floats(trade.notional for trade in trades)
+        initial = column_of(trades, "notional")
         return Notionals(steps, initial, timeline, periods).at(coupons.owner, coupons.start)
     if trades[0].amortization == "bullet":
         return coupons.notional
@@ -149,7 +149,7 @@ def _accrued(
     rate = so_far.rate
     if conventions.overnight and trades[0].yield_tenor is None:
         rate = _rates(trades, market, conventions, grid, so_far).forecast
-    rate = rate + floats(trade.spread for trade in trades)[so_far.owner]
+    rate = rate + column_of(trades, "spread")[so_far.owner]
     for limit, bounded in (("cap", np.minimum), ("floor", np.maximum)):
         if (level := optional([getattr(trade, limit) for trade in trades])) is not None:
             rate = bounded(rate, level[so_far.owner])
@@ -166,7 +166,7 @@ def floating_bond(trades: Sequence[FloatingBond], market: Market) -> Position:
     coupons = unpaid("floating", conventions, grid, periods)
     coupons = replace(coupons, notional=_outstanding(trades, timeline, periods, coupons))
     rates = _rates(trades, market, conventions, grid, coupons)
-    spread = floats(trade.spread for trade in trades)[coupons.owner]
+    spread = column_of(trades, "spread")[coupons.owner]
     discount = market.curve.discount(coupons.pay)
 
     def excess(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Floats, floats, is_first, rows, running_sum, sum_by
+from app.core.arrays import INSTANT, Floats, column_of, is_first, rows, running_sum, sum_by
 from app.core.claims.claims import Claim, Exercises, Payments, Rights
 from app.core.claims.market import Market
 from app.core.claims.positions import Position
@@ -63,7 +63,7 @@ def mortgage(trades: Sequence[Mortgage], market: Market) -> Position:
     first, today = trades[0], np.zeros(len(trades))
     unit = Bonds([trade.model_copy(update={"coupon": 1.0}) for trade in trades], market.setting)
     periods, timeline = unit.legs(today)[0], unit.timeline
-    owner, coupon = periods.owner, floats(trade.coupon for trade in trades)
+    owner, coupon = periods.owner, column_of(trades, "coupon")
     after = _scheduled(trades, periods, coupon) * _surviving(trades, periods, timeline)
     before = np.where(is_first(owner), 1.0, np.roll(after, 1))
     interest = replace(periods, notional=before, rate=coupon[owner])

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.core.arrays import Floats, floats
+from app.core.arrays import Floats, column_of
 from app.core.claims.claims import Caplets, Payments, basket_of
 from app.core.claims.market import Market
 from app.core.claims.positions import FromPrice, Position
@@ -47,7 +47,7 @@ def fra(trades: Sequence[Fra], market: Market) -> Position:
         # Discounting at the forward rate is exact here: the payment is a sum of bond prices.
         size[floating.owner] /= 1 + rate * floating.accrual
     legs = [
-        fixed.plus(floats(trade.fixed_rate for trade in trades)).times(-size),
+        fixed.plus(column_of(trades, "fixed_rate")).times(-size),
         floating.times(size),
     ]
     claims = [Payments(market.flows(leg)) for leg in legs]
@@ -100,7 +100,7 @@ def fra_option(trades: Sequence[FraOption], market: Market) -> Position:
     expiry = _expiries(trades, conventions, leg)
     if first.payment == "expiry":
         leg = replace(leg, pay=expiry)
-    strike, sign = floats(trade.strike for trade in trades), signs(trade.right for trade in trades)
+    strike, sign = column_of(trades, "strike"), signs(trade.right for trade in trades)
     flows = _read_by(market.flows(leg.plus(-strike).times(sign)), expiry)
     claim = Caplets(flows) if first.payment == "end" else basket_of(flows, optional=True)
     measures = {"forward_rate": market.rates(leg)}
@@ -129,7 +129,7 @@ def rate_future_option(trades: Sequence[RateFutureOption], market: Market) -> Po
     conventions = futures_conventions(market.setting, first, first.index, first.expiry)
     leg = _running_period(trades, market, conventions)
     leg = replace(leg, pay=_expiries(trades, conventions, leg))
-    strike = 1 - floats(trade.strike for trade in trades) / 100
+    strike = 1 - column_of(trades, "strike") / 100
     sign = -signs(trade.right for trade in trades)
     flows = market.flows(leg.plus(-strike).times(sign))
     claim = basket_of(flows, optional=True)

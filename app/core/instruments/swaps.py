@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.core.arrays import Floats, floats, max_by, running_sum, sum_by
+from app.core.arrays import Floats, column_of, running_sum, sum_by
 from app.core.claims.claims import FlowOptions, Payments, basket_of
 from app.core.claims.market import Market
 from app.core.claims.positions import FromPrice, Position, RateOptions, Underlying
@@ -49,7 +49,7 @@ def resolved_swaps(
     entered: Floats | None = None,
 ) -> Swaps:
     """With `entered`, only the periods that start from then on."""
-    count, notional = len(trades), floats(trade.notional for trade in trades)
+    count, notional = len(trades), column_of(trades, "notional")
     in_advance = trades[0].payment == "start"
     if in_advance:
         known_in_advance(conventions)
@@ -63,7 +63,7 @@ def resolved_swaps(
         fixed, floating = notionals.applied(fixed), notionals.applied(floating)
 
     sign = signs(trade.side for trade in trades)
-    floating = floating.plus(floats(trade.spread for trade in trades)).times(sign)
+    floating = floating.plus(column_of(trades, "spread")).times(sign)
     floating_flows, unit_flows = market.flows(floating), market.flows(fixed.plus(np.ones(count)))
     annuity = unit_flows.worth(count)
     par_rate = sign * floating_flows.worth(count) / annuity
@@ -115,13 +115,13 @@ def _as_quoted(
     expiry: Floats,
 ) -> RateOptions:
     """Volatilities are of the swap rate with no spread, so a spread moves the strike instead."""
-    count, periods, floating = len(trades), schedules.fixed[1], swaps.legs[1]
+    count, floating = len(trades), swaps.legs[1]
     forward, strike = swaps.par_rate, swaps.fixed_rate
-    if (spread := floats(trade.spread for trade in trades)).any():
+    if (spread := column_of(trades, "spread")).any():
         worth = floating.notional * floating.accrual * swaps.flows[1].discount
         margin = spread * swaps.sign * sum_by(floating.owner, worth, count) / swaps.annuity
         forward, strike = forward - margin, strike - margin
-    tenor = max_by(periods.owner, periods.end, count) - schedules.start
+    tenor = schedules.end - schedules.start
     if isinstance(conventions.timeline, DateTimeline):
         tenor = np.rint(tenor * _MONTHS_A_CLOCK_YEAR) / 12
     underlying = Underlying("swap", expiry, tenor, None)
@@ -166,6 +166,6 @@ def european(trades: Sequence[Swaption], market: Market) -> Position:
         quoted = _as_quoted(trades, swaps, schedules, conventions, expiry)
         if first.settlement == "cash":
             quoted = _at_par_yield(quoted, swaps, schedules, _frequency(first, conventions), market)
-            notional = floats(trade.notional for trade in trades)
+            notional = column_of(trades, "notional")
             measures = measures | {"cash_annuity": quoted.annuity * notional}
     return Position(timeline, [FlowOptions(expiry, flows)], swaps.legs, measures, quoted)

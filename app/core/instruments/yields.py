@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints, floats
+from app.core.arrays import Floats, Ints, column_of, floats
 from app.core.claims.claims import Baskets
 from app.core.claims.market import Market
 from app.core.claims.positions import FromPrice, Position
@@ -68,5 +68,5 @@ def option(trades: Sequence[YieldOption], market: Market) -> Position:
     observed = observed_yields(
         market, timeline, owner, expiry[owner], [leg.tenor for leg in legs], weight
     )
-    payment = lump(market, expiry, -sign * floats(trade.strike for trade in trades))
+    payment = lump(market, expiry, -sign * column_of(trades, "strike"))
     return Position(timeline, [Baskets(payment, owner, observed, logarithmic=True, optional=True)])

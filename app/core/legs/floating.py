@@ -1,12 +1,11 @@
 """Floating legs: which rates are known from fixings, and what remains to be forecast."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
-from app.core.arrays import Bools, Floats, Ints
+from app.core.arrays import Bools, Floats, Ints, changed
 from app.core.dates.day_counts import DAYS_IN_YEAR
 from app.core.dates.days import date_of, day_of
 from app.core.dates.schedules import Grid, Periods
@@ -53,12 +52,24 @@ def with_rates(
     return (_overnight if index.overnight else _term)(leg, index, on_index, fixings)
 
 
+@kernel
+def _simple_rates(
+    start: Floats, end: Floats, length: Floats, known: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The known part of each rate; and the gearing, the start and the end of the rest."""
+    rate, gearing = known.copy(), np.zeros(len(known))
+    since, until = np.zeros(len(known)), np.zeros(len(known))
+    for row in range(len(known)):
+        if np.isnan(known[row]):
+            gearing[row], since[row], until[row] = 1 / length[row], start[row], end[row]
+            rate[row] = -gearing[row]
+    return rate, gearing, since, until
+
+
 def _forecast(leg: Leg, length: Floats, fixing: Floats, known: Floats, index: str | None) -> Leg:
     """Simple rates over `length`, except where `known` holds a number."""
-    unknown = np.isnan(known)
-    gearing = np.where(unknown, 1 / length, 0.0)
-    projection = Projection(gearing, leg.start * unknown, leg.end * unknown, fixing, index)
-    return replace(leg, rate=np.where(unknown, -gearing, known), projection=projection)
+    rate, gearing, start, end = _simple_rates(leg.start, leg.end, length, known)
+    return changed(leg, rate=rate, projection=Projection(gearing, start, end, fixing, index))
 
 
 def _own_length(leg: Leg) -> Floats:
@@ -130,7 +141,7 @@ def _term(leg: Leg, index: Index, timeline: DateTimeline, fixings: Mapping[date,
     fixing = timeline.adjust(timeline.advance(leg.start, -timeline.spot_lag))
     known = np.full(len(fixing), np.nan)
     due = fixing <= 0
-    if due.any():
+    if np.count_nonzero(due):
         days = timeline.days(fixing)
         first = int(days.min())
         rates = _rates_between(fixings, first, day_of(timeline.valuation_date))
@@ -146,7 +157,7 @@ def _overnight(
     length = _index_length(leg, index)
     growth, resume = np.ones(len(length)), leg.start.copy()
     begun = timeline.adjust(leg.start) <= 0
-    if begun.any():
+    if np.count_nonzero(begun):
         today = day_of(timeline.valuation_date)
         start, end = timeline.days(leg.start[begun]), timeline.days(leg.end[begun])
         first = int(timeline.calendar.adjust(start, "preceding").min())
@@ -158,7 +169,7 @@ def _overnight(
     unknown = resume < leg.end
     gearing = growth * unknown / length
     projection = Projection(gearing, resume * unknown, leg.end * unknown, leg.end, index.name)
-    return replace(leg, rate=(growth * ~unknown - 1) / length, projection=projection)
+    return changed(leg, rate=(growth * ~unknown - 1) / length, projection=projection)
 
 
 @kernel

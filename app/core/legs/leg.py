@@ -1,10 +1,10 @@
 """A leg: the resolved payments of one kind, for every trade of a batch."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Floats, Ints, rows
+from app.core.arrays import INSTANT, Floats, Ints, changed, rows
 from app.core.dates.schedules import Periods
 from app.schemas.answers import FlowKind
 
@@ -43,11 +43,11 @@ class Leg:
 
     def times(self, factor: Floats) -> "Leg":
         """Scaled by one factor for each trade."""
-        return replace(self, notional=self.notional * factor[self.owner])
+        return changed(self, notional=self.notional * factor[self.owner])
 
     def plus(self, rate: Floats) -> "Leg":
         """With one more rate for each trade added to its own."""
-        return replace(self, rate=self.rate + rate[self.owner])
+        return changed(self, rate=self.rate + rate[self.owner])
 
     def after(self, times: Floats) -> "Leg":
         """Only what is paid after one time for each trade."""

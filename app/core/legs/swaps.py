@@ -5,7 +5,7 @@ from datetime import date
 from operator import attrgetter
 
 from app.core.arrays import INSTANT, Floats, rows
-from app.core.dates.schedules import Grid, Periods, schedule
+from app.core.dates.schedules import Grid, Periods, schedule, single_periods
 from app.core.dates.timelines import Points, Timeline
 from app.core.legs.floating import unpaid, with_rates
 from app.core.legs.leg import Leg
@@ -51,13 +51,16 @@ class SwapSchedules:
         fixed_frequency = first.fixed_frequency or (index.fixed_frequency if index else "annual")
         float_frequency = first.float_frequency or (index.frequency if index else fixed_frequency)
         start, end = spans(terms, timeline, start)
-        self.start = timeline.adjust(start)
+        _, span = single_periods(timeline, start, end)
+        self.start, self.end = span.start, span.end
         self.fixed: tuple[Grid, Periods] = schedule(
-            timeline, start, end, MONTHS[fixed_frequency], first.stub
+            timeline, start, end, MONTHS[fixed_frequency], first.stub, span
         )
         self.floating = self.fixed
         if float_frequency != fixed_frequency:
-            self.floating = schedule(timeline, start, end, MONTHS[float_frequency], first.stub)
+            self.floating = schedule(
+                timeline, start, end, MONTHS[float_frequency], first.stub, span
+            )
         self._conventions = conventions
         self._day_count = first.fixed_day_count or (index.fixed_day_count if index else "ACT/365F")
 

@@ -47,7 +47,8 @@ def exponential_sum(
             parts.append((flows.owner, worth, on_ratio, ratio.top + delay))
         else:
             # Most periods start where the last was paid, and join its term.
-            apart = is_first(flows.owner) | (ratio.top != np.roll(flows.pay, 1))
+            apart = is_first(flows.owner)
+            apart[1:] |= ratio.top[1:] != flows.pay[:-1]
             amounts[:-1] += (worth * ~apart)[1:]
             top = ratio.top[apart]
             parts.append((flows.owner[apart], worth[apart], loadings(expiry[apart], top), top))
