@@ -2,8 +2,18 @@
 
 from fastapi import APIRouter
 
-from app.api.routes import analytics, curves, files, jobs, models, operations, pricing, volatilities
+from app.api.routes import (
+    analytics,
+    curves,
+    desk,
+    files,
+    jobs,
+    models,
+    operations,
+    pricing,
+    volatilities,
+)
 
 router = APIRouter(generate_unique_id_function=lambda route: route.name)
-for area in (pricing, files, curves, models, volatilities, analytics, jobs, operations):
+for area in (pricing, files, curves, models, volatilities, analytics, jobs, operations, desk):
     router.include_router(area.router)
