@@ -34,4 +34,5 @@ def http(redis_client):
 def api(http, redis_client):
     """The service over HTTP, with an empty store."""
     redis_client.flushall()
+    http.app.state.service.sightings.forget()
     return Api(http)

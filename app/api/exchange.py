@@ -15,11 +15,13 @@ from starlette.concurrency import run_in_threadpool
 from app.api.heavy import HeavyLane
 from app.schemas.answers import Remark
 from app.schemas.parsing import abridged, parse
-from app.services.effort import ONLY_LIGHT_WORK, HeavyWorkError
+from app.services.lanes import LANE, Lane, WrongLaneError
 from app.services.service import Service
 
 # About 500 trades, which take some milliseconds.
 HEAVY_BODY_BYTES = 64 * 2**10
+# About ten. Handing so few to a thread would cost a third as much as pricing them.
+INSTANT_BODY_BYTES = 2**11
 
 Reference = Annotated[str, Path(alias="id", max_length=200, description="An id or a name.")]
 Cursor = Annotated[int | None, Query(ge=0, le=2**53, description="The last page's `next_cursor`.")]
@@ -66,14 +68,28 @@ async def serve(
     kind: Any,
     use_case: Callable[[Any], Any],
     status: int = 200,
+    *,
+    instant: bool = False,
 ) -> Response:
-    """Parse the body as `kind`, apply the use case and serialise its answer."""
+    """Parse the body as `kind`, apply the use case and serialise its answer.
+
+    A use case that is `instant` says so before it waits or computes for long; see `lanes`.
+    """
 
     def finish(terms: Any, warnings: list[Remark]) -> Response:
         content = use_case(terms)
         return answer(content | {"warnings": abridged(warnings + content["warnings"])}, status)
 
-    return await computed(request, await json_body(request), kind, finish)
+    body = await json_body(request)
+    if instant and len(body) <= INSTANT_BODY_BYTES and service_of(request).warm:
+        before = LANE.set(Lane.INSTANT)
+        try:
+            return finish(*parse(kind, body))
+        except WrongLaneError:
+            pass
+        finally:
+            LANE.reset(before)
+    return await computed(request, body, kind, finish)
 
 
 async def computed(
@@ -89,10 +105,11 @@ async def computed(
     def begin() -> Response | Callable[[], Response]:
         """The answer, or the rest of the work if that must move to the heavy lane."""
         terms, warnings = parse(kind, body)
-        ONLY_LIGHT_WORK.set(not large)  # For this call alone, which has a copy of the context.
+        # For this call alone, which has a copy of the context.
+        LANE.set(Lane.HEAVY if large else Lane.LIGHT)
         try:
             return finish(terms, warnings)
-        except HeavyWorkError:
+        except WrongLaneError:
             return partial(finish, terms, warnings)
 
     begun = await (heavy.run(begin) if large else run_in_threadpool(begin))

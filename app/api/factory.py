@@ -25,7 +25,7 @@ def create_app(service: Service, settings: Settings) -> FastAPI:
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         # Requests are served meanwhile, and /readyz says when none will wait for the compiler.
         threading.Thread(target=service.warm_up, name="warm-up", daemon=True).start()
-        with service.metrics.shared():
+        with service.metrics.shared(), service.sightings.watched():
             yield
 
     app = FastAPIOffline(title="Ratesmith", version=__version__, lifespan=lifespan, redoc_url=None)

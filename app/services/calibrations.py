@@ -6,8 +6,8 @@ from app.errors import NotFoundError
 from app.schemas.answers import CalibrationAnswer, Fit
 from app.schemas.calibration import CalibrationRequest
 from app.services.curves import Curves
-from app.services.effort import heavy_work_ahead
 from app.services.identity import canonical_text, content_id, content_of
+from app.services.lanes import heavy_work_ahead
 from app.services.markets import resolve_market
 from app.services.models import Models
 

@@ -12,6 +12,7 @@ from app.schemas.curves import Curve, CurveDefinition, FittedCurve, QuotedCurve
 from app.schemas.requests import MarketRequest, RatesRequest
 from app.schemas.stored import Stored
 from app.services.identity import content_id
+from app.services.lanes import waiting_ahead
 from app.services.memo import Memo
 from app.services.models import Models
 from app.services.snapshots import Snapshot, whole_content
@@ -98,6 +99,7 @@ class Curves:
         id_ = content_id("curve", whole_content(definition, discount))
 
         def make() -> Snapshot:
+            waiting_ahead()
             alone = definition
             if discount:
                 if discount.definition.valuation_date:

@@ -17,7 +17,7 @@ from app.schemas.requests import DescriptionRequest
 from app.schemas.simulations import SimulationAnswer, SimulationRequest
 from app.schemas.times import years_in
 from app.services.curves import Curves
-from app.services.effort import heavy_work_ahead
+from app.services.lanes import heavy_work_ahead
 from app.services.markets import curve_for
 from app.services.models import Models
 from app.services.snapshots import Snapshot

@@ -4,27 +4,15 @@ import os
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
 
 from app.core.arrays import Bools, Floats
 from app.core.methods.sampling.estimates import Simulation
 from app.core.pricing import Effort
 from app.errors import InvalidRequestError
+from app.services.lanes import heavy_work_ahead, waiting_ahead
 
 # In operations, of which one core does about a billion a second.
 LIGHT_WORK, MOST_WORK, MOST_JOB_WORK = 2e7, 6e10, 6e12
-
-# Set by a caller that keeps its threads for quick requests, and can run a slow one elsewhere.
-ONLY_LIGHT_WORK = ContextVar("only_light_work", default=False)
-
-
-class HeavyWorkError(Exception):
-    """Asks that caller to begin the request again where heavy work is done."""
-
-
-def heavy_work_ahead() -> None:
-    if ONLY_LIGHT_WORK.get():
-        raise HeavyWorkError
 
 
 def cores() -> int:
@@ -55,6 +43,7 @@ def effort_on(threads: int, most_work: float = MOST_WORK) -> Effort:
     @contextmanager
     def admit(work: float) -> Iterator[None]:
         check_work(work, most_work)
+        waiting_ahead()
         if work > LIGHT_WORK:
             heavy_work_ahead()
         yield

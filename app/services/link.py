@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 import redis
 
 from app.errors import UnavailableError
+from app.services.lanes import waiting_ahead
 
 _SLOW_SECONDS = 1
 
@@ -35,6 +36,7 @@ class Link:
     @contextmanager
     def reaching(self) -> Iterator[None]:
         """Around every use of the client."""
+        waiting_ahead()
         with ExitStack() as stack:
             if self._stalled:
                 if not self._probe.acquire(blocking=False):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from app.core.models.gaussian import Gaussian
 from app.core.pricing import Effort, Pricing, price_book
 from app.core.risk.hedges import hedge
 from app.core.risk.spreads import spreads
@@ -12,6 +13,7 @@ from app.schemas.requests import ModelRequest, PriceRequest
 from app.services.cash_flows import check_cash_flows
 from app.services.curves import Curves
 from app.services.effort import EFFORT
+from app.services.lanes import waiting_ahead
 from app.services.markets import ResolvedMarket, resolve_market
 from app.services.models import KnownModel, Models
 from app.services.risk import risk_plan
@@ -36,6 +38,9 @@ def planned(
 ) -> tuple[Pricing, ResolvedMarket, Any]:
     """How the book is to be priced, and the labels of its risk. Checks the limits on its size."""
     pricing, resolved, model = _prepared(curves, models, request, effort)
+    several_factors = isinstance(pricing.model, Gaussian) and pricing.model.factors > 2
+    if several_factors or request.risk or request.scenarios or request.cash_flows:
+        waiting_ahead()
     check_cash_flows(request, resolved.market.setting.valuation_date)
     figures, labels = risk_plan(curves, models, request, resolved, model)
     shift = request.implied_shift if request.implied_volatilities else None

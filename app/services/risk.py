@@ -15,7 +15,7 @@ from app.errors import InvalidRequestError, within
 from app.schemas.requests import PriceRequest
 from app.schemas.risk import KEY_TENORS, MAX_BUCKETS, MAX_RISK_FIGURES
 from app.services.curves import Curves
-from app.services.effort import heavy_work_ahead
+from app.services.lanes import heavy_work_ahead
 from app.services.markets import ResolvedMarket
 from app.services.models import KnownModel, Models
 

@@ -13,6 +13,7 @@ from app.services.jobs.queue import Queue
 from app.services.link import Link
 from app.services.metrics import Metrics
 from app.services.models import Models
+from app.services.sightings import Sightings
 from app.services.store import Store
 from app.services.warmup import warm_up
 from app.settings import MAX_STORED_OBJECTS
@@ -21,8 +22,9 @@ from app.settings import MAX_STORED_OBJECTS
 class Service:
     def __init__(self, client: redis.Redis, max_stored: int = MAX_STORED_OBJECTS) -> None:
         self.link = Link(client)
-        self.models = Models(Store(self.link, "model", max_stored))
-        self.curves = Curves(Store(self.link, "curve", max_stored), self.models)
+        self.sightings = Sightings(self.link)
+        self.models = Models(Store(self.link, "model", max_stored, self.sightings))
+        self.curves = Curves(Store(self.link, "curve", max_stored, self.sightings), self.models)
         self.allowances = Allowances(self.link)
         self.metrics = Metrics(self.link)
         self.jobs = Ledger(self.link, self.metrics)
@@ -40,9 +42,13 @@ class Service:
         warm_up(self.curves, self.models)
         self._warm.set()
 
+    @property
+    def warm(self) -> bool:
+        return self._warm.is_set()
+
     def check_ready(self) -> None:
         """Whether this process should be sent requests, whatever the state of Redis."""
         if self.draining.is_set():
             raise UnavailableError("This process is shutting down. Try again.")
-        if not self._warm.is_set():
+        if not self.warm:
             raise UnavailableError("The pricing kernels are still being compiled. Try again.")

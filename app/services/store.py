@@ -26,6 +26,7 @@ from app.errors import NotFoundError, StoreFullError, UnreadableRecordError
 from app.schemas.answers import Page
 from app.services.identity import canonical_text
 from app.services.link import Link
+from app.services.sightings import CHANNEL, Sightings
 
 FORMAT = 1
 
@@ -85,6 +86,7 @@ _SCRIPTS = {
           redis.call('HDEL', records, id)
           redis.call('HDEL', summaries, id)
           redis.call('ZREM', order, id)
+          redis.call('PUBLISH', ARGV[2], id)
         end
         return id
     """,
@@ -120,8 +122,11 @@ def _checksum(record: Record) -> int:
 class Store:
     """The records of one kind. A `reference` is an id or a name."""
 
-    def __init__(self, link: Link, kind: Kind, limit: int) -> None:
+    def __init__(
+        self, link: Link, kind: Kind, limit: int, sightings: Sightings | None = None
+    ) -> None:
         self._link, self._kind, self._limit = link, kind, limit
+        self._sightings = sightings or Sightings(link)
         self._keys = [f"ratesmith:{{{kind}}}:{part}" for part in _PARTS]
         self._scripts = {
             name: link.client.register_script(_PRELUDE + text) for name, text in _SCRIPTS.items()
@@ -131,8 +136,8 @@ class Store:
         with self._link.reaching():
             return self._scripts[script](self._keys, arguments)
 
-    def _run_on(self, script: str, reference: str) -> Any:
-        if found := self._run(script, reference):
+    def _run_on(self, script: str, reference: str, *more: str) -> Any:
+        if found := self._run(script, reference, *more):
             return found
         raise NotFoundError(
             f"No {self._kind} has the id or name '{reference}'. Store it with POST "
@@ -145,7 +150,12 @@ class Store:
 
     def find(self, reference: str) -> str:
         """The id that a reference stands for now."""
-        return str(self._run_on("find", reference))
+        seen = self._sightings.ids
+        if reference in seen and reference.startswith(self._kind):
+            return reference
+        id_ = str(self._run_on("find", reference))
+        self._sightings.note(seen, id_)
+        return id_
 
     @contextmanager
     def reading(self, id_: str) -> Iterator[None]:
@@ -191,7 +201,8 @@ class Store:
 
     def delete(self, reference: str) -> None:
         """By id, the record and its names. By name, the name, and the record if it has no other."""
-        self._run_on("delete", reference)
+        self._run_on("delete", reference, CHANNEL)
+        self._sightings.forget()
 
     def page(self, cursor: int | None, limit: int) -> Page:
         found = self._run("page", "+inf" if cursor is None else cursor, limit + 1)

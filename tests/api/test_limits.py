@@ -8,7 +8,7 @@ from fastapi.testclient import TestClient
 
 from app.api.exchange import HEAVY_BODY_BYTES, serve
 from app.schemas.requests import PriceRequest
-from app.services.effort import heavy_work_ahead
+from app.services.lanes import heavy_work_ahead
 from tests.api.bodies import CALIBRATION, ESTR, FLAT, HULL_WHITE, pointers
 from tests.api.clients import app_with, client_with
 from tests.support.deployment import eventually

@@ -19,7 +19,9 @@ router = APIRouter()
 async def price(request: Request) -> Response:
     """Price a book. A trade that cannot be priced gets an `error`, and the others are priced."""
     service = service_of(request)
-    return await serve(request, PriceRequest, partial(priced, service.curves, service.models))
+    return await serve(
+        request, PriceRequest, partial(priced, service.curves, service.models), instant=True
+    )
 
 
 @router.post("/v1/hedges", **documented("pricing", HedgeAnswer, HedgeRequest))

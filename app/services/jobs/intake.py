@@ -17,9 +17,9 @@ from app.schemas.jobs import JobRequest, JobType
 from app.schemas.parsing import decoded
 from app.services.calibrations import calibrated
 from app.services.curves import Curves
-from app.services.effort import ONLY_LIGHT_WORK, HeavyWorkError
 from app.services.jobs.books import chunk_size
 from app.services.jobs.records import Standing
+from app.services.lanes import LANE, Lane, WrongLaneError
 from app.services.markets import resolve_market
 from app.services.models import Models
 from app.services.service import Service
@@ -37,8 +37,8 @@ def _check_calibration(curves: Curves, models: Models, request: CalibrationReque
     """All that comes before the fit itself."""
 
     def begin() -> None:
-        ONLY_LIGHT_WORK.set(True)
-        with suppress(HeavyWorkError):
+        LANE.set(Lane.LIGHT)
+        with suppress(WrongLaneError):
             calibrated(curves, models, request.model_copy(update={"name": None}))
 
     resolve_market(curves, request)
