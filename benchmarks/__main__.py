@@ -1,15 +1,22 @@
 """The command: `python -m benchmarks [workload names]`."""
 
 import sys
+from dataclasses import replace
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
 
+from app.services.embedded import embedded_redis
+from app.services.service import Service as LocalService
+from app.services.store import connect
 from benchmarks.catalogue import time_catalogue
 from benchmarks.measuring import DisagreementError, measure
+from benchmarks.memory import forget_peak, megabytes
 from benchmarks.report import report
 from benchmarks.service import Service
+from benchmarks.stages import stages
 from benchmarks.workloads import WORKLOADS
 from tests.support.process import running_service
 
@@ -31,14 +38,23 @@ def main(
     for name in names:
         if name not in NAMES:
             raise typer.BadParameter(f"There is no workload {name!r}. Choose from {KNOWN}.")
-    with TemporaryDirectory() as data_dir, running_service(data_dir) as (_, http):
-        service = Service(http)
-        try:
-            results = [
-                measure(WORKLOADS[name](service), rounds) for name in names if name != CATALOGUE
-            ]
-        except DisagreementError as error:
-            sys.exit(str(error))
+    with (
+        TemporaryDirectory() as data_dir,
+        embedded_redis(Path(data_dir)) as url,
+        connect(url) as redis,
+        running_service(data_dir, RATESMITH_REDIS_URL=url) as (process, http),
+    ):
+        service, local, results = Service(http), LocalService(redis), []
+        for workload in (WORKLOADS[name](service) for name in names if name != CATALOGUE):
+            forget_peak(process.pid)
+            service.sent.clear()
+            try:
+                result = measure(workload, rounds)
+            except DisagreementError as error:
+                sys.exit(str(error))
+            body = service.sent.get("/v1/prices")
+            split = stages(local, body, rounds) if body else ()
+            results.append(replace(result, peak_megabytes=megabytes(process.pid), stages=split))
         timings = list(time_catalogue(service, rounds)) if CATALOGUE in names else []
     print(report(results, timings, rounds))
 

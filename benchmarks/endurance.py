@@ -4,11 +4,9 @@ Memory is read from /proc, so this needs Linux.
 """
 
 import json
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
-from pathlib import Path
 from random import Random
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -19,6 +17,7 @@ import httpx
 import typer
 
 from benchmarks.market import VALUATION_DATE, rising_curve
+from benchmarks.memory import forget_peak, megabytes
 from benchmarks.service import Json
 from tests.support.process import running_service
 
@@ -31,15 +30,10 @@ READINGS = 10
 
 
 @contextmanager
-def _fresh_service() -> Iterator[tuple[Path, httpx.Client]]:
+def _fresh_service() -> Iterator[tuple[int, httpx.Client]]:
     with TemporaryDirectory() as data_dir, running_service(data_dir) as (process, http):
         http.post("/v1/curves", json=CURVE | {"name": "sofr"}).raise_for_status()
-        yield Path(f"/proc/{process.pid}"), http
-
-
-def _megabytes(process: Path, field: str) -> float:
-    (kilobytes,) = re.findall(rf"{field}:\s+(\d+)", (process / "status").read_text())
-    return int(kilobytes) / 1024
+        yield process.pid, http
 
 
 def _book(trades: int, random: Random) -> Json:
@@ -65,13 +59,13 @@ def _book_cost(trades: int, rounds: int) -> tuple[float, float]:
     """The median seconds, and the megabytes by which the first request raises the peak."""
     body, seconds, peaks = json.dumps(_book(trades, Random(1))).encode(), [], []
     with _fresh_service() as (process, http):
-        (process / "clear_refs").write_text("5")  # Forget the peak of starting up.
-        idle = _megabytes(process, "VmRSS")
+        forget_peak(process)  # Forget the peak of starting up.
+        idle = megabytes(process, "VmRSS")
         for _ in range(rounds):
             start = perf_counter()
             response = http.post("/v1/prices", content=body)
             seconds.append(perf_counter() - start)
-            peaks.append(_megabytes(process, "VmHWM"))
+            peaks.append(megabytes(process, "VmHWM"))
             if (total := response.raise_for_status().json()["total"])["priced"] != trades:
                 raise RuntimeError(f"Not every trade was priced: {total}")
     return median(seconds), peaks[0] - idle
@@ -80,8 +74,8 @@ def _book_cost(trades: int, rounds: int) -> tuple[float, float]:
 def _scaling(trades: int, rounds: int) -> None:
     costs = {size: _book_cost(size, rounds) for size in (trades // 10, trades)}
     print("| Trades | Time, ms | Peak memory above idle, MB |\n| --- | --- | --- |")
-    for size, (seconds, megabytes) in costs.items():
-        print(f"| {size:,} | {1000 * seconds:,.0f} | {megabytes:,.0f} |")
+    for size, (seconds, extra) in costs.items():
+        print(f"| {size:,} | {1000 * seconds:,.0f} | {extra:,.0f} |")
     growth = [large / max(small, 1e-3) for small, large in zip(*costs.values(), strict=True)]
     verdicts = (f"{each:.1f}: {_verdict(each <= 10 * PROPORTION_SLACK)}" for each in growth)
     print(f"| Growth, at most {10 * PROPORTION_SLACK:g} | {' | '.join(verdicts)} |\n")
@@ -113,7 +107,7 @@ def _soak(requests: int) -> None:
         for at in range(1, step * READINGS + 1):
             _soak_request(http, at, random)
             if at % step == 0:
-                readings.append(_megabytes(process, "VmRSS"))
+                readings.append(megabytes(process, "VmRSS"))
                 print(f"| {at:,} | {readings[-1]:.1f} |", flush=True)
     # The bounded caches fill during the first fifth.
     growth = readings[-1] - readings[1]

@@ -31,6 +31,8 @@ class Measurement:
     largest_difference: float
     service_seconds: float
     peer_seconds: float
+    peak_megabytes: float = 0.0
+    stages: Sequence[float] = ()  # Seconds, for a pricing request.
 
     @property
     def ratio(self) -> float:

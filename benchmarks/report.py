@@ -7,10 +7,15 @@ from pathlib import Path
 
 from benchmarks.catalogue import LIMIT, Timing
 from benchmarks.measuring import Measurement
+from benchmarks.stages import STAGES
 
 
 def report(results: Sequence[Measurement], timings: Sequence[Timing], rounds: int) -> str:
-    tables = [list(map(_row, results)), list(map(_catalogue_row, timings))]
+    tables = [
+        list(map(_row, results)),
+        [_stages_row(each) for each in results if each.stages],
+        list(map(_catalogue_row, timings)),
+    ]
     return "\n\n".join(
         [
             *(_table(rows) for rows in tables if rows),
@@ -31,7 +36,7 @@ def _catalogue_row(timing: Timing) -> dict[str, str]:
     return {
         f"{timing.trades:,} of": timing.book,
         "Model": timing.model,
-        **_times("Book", timing.seconds, timing.trades),
+        "Book, ms": _ms(timing.seconds),
         "Hull-White swaptions, ms": f"{timing.swaption_seconds * 1e3:,.0f}",
         "Time over the swaptions'": f"{timing.ratio:.2f}",
         f"At most {LIMIT:g}": "met" if timing.ratio <= LIMIT else "MISSED",
@@ -44,20 +49,26 @@ def _row(result: Measurement) -> dict[str, str]:
     return {
         "Workload": workload.title,
         "Peer": workload.peer_name,
-        **_times("Service", result.service_seconds, workload.trades),
-        **_times("Peer", result.peer_seconds, workload.trades),
+        "Service, ms": _ms(result.service_seconds),
+        "Peer, ms": _ms(result.peer_seconds),
         "Ratio": f"{result.ratio:.2f}",
         "Target": f"{workload.target:g}: {verdict}",
         "Largest difference": f"{result.largest_difference:.1e}",
         "Tolerance": f"{workload.tolerance:.0e}",
+        "Service's peak, MB": f"{result.peak_megabytes:.0f}",
     }
 
 
-def _times(side: str, seconds: float, trades: int) -> dict[str, str]:
+def _stages_row(result: Measurement) -> dict[str, str]:
     return {
-        f"{side}, ms": f"{seconds * 1e3:,.0f}",
-        f"{side}, µs a trade": f"{seconds * 1e6 / trades:,.1f}",
+        "Milliseconds in": result.workload.title,
+        **dict(zip(STAGES, map(_ms, result.stages), strict=True)),
+        "HTTP, and the client's JSON": _ms(result.service_seconds - sum(result.stages)),
     }
+
+
+def _ms(seconds: float) -> str:
+    return f"{seconds * 1e3:,.{1 if seconds < 0.02 else 0}f}"
 
 
 def _line(cells: Iterable[str]) -> str:

@@ -1,7 +1,7 @@
 """The service as a plain Python client sees it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import httpx
@@ -12,8 +12,11 @@ Json = dict[str, Any]
 @dataclass(frozen=True)
 class Service:
     http: httpx.Client
+    sent: dict[str, Json] = field(default_factory=dict)
+    """The first body on each path since this was cleared."""
 
     def post(self, path: str, body: Json) -> Json:
+        self.sent.setdefault(path, body)
         response = self.http.post(path, json=body)
         if not response.is_success:
             raise RuntimeError(f"{path} answered {response.status_code}: {response.text:.1000}")

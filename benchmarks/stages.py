@@ -1,0 +1,49 @@
+"""Where the service's time goes in one pricing request, timed in this process."""
+
+import gc
+import json
+from collections.abc import Callable
+from statistics import median
+from time import perf_counter
+
+from pydantic_core import to_json
+
+from app.core.batches import run_batches
+from app.schemas.parsing import parse
+from app.schemas.requests import PriceRequest
+from app.services.prices import planned, priced
+from app.services.service import Service
+from benchmarks.service import Json
+
+STAGES = ("Parsing", "Resolving", "Pricing", "Serialising")
+
+
+def _seconds(step: Callable[[], object], rounds: int) -> float:
+    times = []
+    for _ in range(rounds):
+        start = perf_counter()
+        step()
+        times.append(perf_counter() - start)
+    return median(times)
+
+
+def stages(service: Service, body: Json, rounds: int) -> list[float]:
+    """Pricing is all that is left after resolving: any risk, and building the results."""
+    raw = json.dumps(body).encode()
+    request, _ = parse(PriceRequest, raw)
+    answer = priced(service.curves, service.models, request)
+    pricing, _, _ = planned(service.curves, service.models, request)
+    gc.disable()  # The server's collector rarely runs either.
+    try:
+        parsing, resolving, whole, serialising = (
+            _seconds(step, rounds)
+            for step in (
+                lambda: parse(PriceRequest, raw),
+                lambda: sum(1 for _ in run_batches(request.instruments, pricing.task)),
+                lambda: priced(service.curves, service.models, request),
+                lambda: to_json(answer),
+            )
+        )
+    finally:
+        gc.enable()
+    return [parsing, resolving, whole - resolving, serialising]
