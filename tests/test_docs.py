@@ -12,6 +12,7 @@ from tests.support.process import running_service
 # They share one service, so no page may rely on what another has stored.
 PAGES = [
     "README.md",
+    "docs/calibration.md",
     "docs/curves.md",
     "docs/errors.md",
     "docs/instruments.md",

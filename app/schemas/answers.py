@@ -383,9 +383,13 @@ class Fit(Answer):
     """How well a model meets its quotes."""
 
     rmse: float
-    """Root of the mean squared error, in the unit of the objective."""
+    """Root of the weighted mean squared error, in the unit of the objective."""
     converged: bool
     """Whether the search ended at a minimum."""
+    on_bounds: NotRequired[list[str]]
+    """The fitted parameters that ended on a bound, as JSON pointers within `model`."""
+    undetermined: NotRequired[list[str]]
+    """Likewise, those for which other values would fit as well."""
     quotes: list[QuoteFit]
     """One for each quote, in the order of the request."""
 

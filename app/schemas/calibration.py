@@ -6,21 +6,24 @@ from pydantic import Field, ValidationInfo, model_validator
 from typing_extensions import TypeAliasType
 
 from app.schemas.base import AnyCase, Terms, doubt, refusal
-from app.schemas.instruments.bonds import BondOption
+from app.schemas.guesses import ModelGuess
+from app.schemas.instruments.bonds import Bond, BondOption
 from app.schemas.instruments.periods import Cap, Floor
 from app.schemas.instruments.swaps import Swaption
-from app.schemas.models import Speed, Volatility
 from app.schemas.requests import MarketRequest
 from app.schemas.stored import Nameable
+from app.schemas.times import Date
 from app.schemas.units import Amount, Rate, check_lognormal_volatility, check_normal_volatility
 
 MAX_CALIBRATION_QUOTES = 5_000
+MAX_NAMES = 250
 
+ParameterName = Annotated[str, Field(max_length=100)]
 VolatilityType = Annotated[Literal["normal", "lognormal"], AnyCase()]
 Objective = Annotated[Literal["quote", "relative_price"], AnyCase()]
 QuotedInstrument = TypeAliasType(
     "QuotedInstrument",
-    Annotated[Cap | Floor | Swaption | BondOption, Field(discriminator="type")],
+    Annotated[Cap | Floor | Swaption | BondOption | Bond, Field(discriminator="type")],
 )
 
 
@@ -30,13 +33,15 @@ class CalibrationQuote(Terms):
     instrument: QuotedInstrument
     """What is quoted."""
     price: Amount | None = None
-    """The instrument's `value`, in currency units."""
+    """The instrument's `value`, in currency units. A bond's includes its accrued interest."""
     volatility: Annotated[float, Field(gt=0)] | None = None
     """A swaption's volatility or a cap's flat volatility, as a decimal."""
     volatility_type: VolatilityType | None = None
     """Whether `volatility` is Bachelier's or Black's. It is never guessed."""
     shift: Rate | None = None
     """Added to the forward and the strike under a log-normal volatility, as a decimal."""
+    weight: Annotated[float, Field(ge=0, le=1e30)] = 1.0
+    """Multiplies its squared error. At 0 it is reported but not fitted."""
 
     @model_validator(mode="after")
     def _one_quote(self, info: ValidationInfo) -> Self:
@@ -57,39 +62,44 @@ class CalibrationQuote(Terms):
         return self
 
 
-class HoLeeGuess(Terms):
-    """Ho-Lee, with any first guess."""
+class Bounds(Terms):
+    """Where a fitted parameter must lie, in its own unit."""
 
-    type: Literal["ho_lee"]
-    volatility: Volatility | None = None
-    """First guess. A piecewise one also sets the times, and each of its values is fitted."""
+    lower: Amount | None = None
+    """Its least value. Default: the model's."""
+    upper: Amount | None = None
+    """Its greatest value. Default: the model's."""
 
-
-class HullWhiteGuess(Terms):
-    """Hull-White, with any first guesses."""
-
-    type: Literal["hull_white"]
-    volatility: Volatility | None = None
-    """First guess. A piecewise one also sets the times, and each of its values is fitted."""
-    mean_reversion: Speed | None = None
-    """First guess, per year."""
-
-
-ModelGuess = TypeAliasType(
-    "ModelGuess", Annotated[HoLeeGuess | HullWhiteGuess, Field(discriminator="type")]
-)
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.lower is not None and self.upper is not None and self.lower > self.upper:
+            raise refusal(f"`lower`, {self.lower:g}, is above `upper`, {self.upper:g}. Swap them.")
+        return self
 
 
 class CalibrationRequest(MarketRequest, Nameable):
     """Quotes to fit a model to."""
 
     model: ModelGuess
-    """The model to fit."""
-    fixed: list[Annotated[str, Field(max_length=100)]] | None = None
-    """Names of the parameters to hold at their values in `model`. All others are fitted."""
+    """The model to fit, with any first guesses. A stored one is refitted from where it is."""
+    fixed: Annotated[list[ParameterName], Field(max_length=MAX_NAMES)] | None = None
+    """Parameters to hold at their values in `model`.
+
+    Each is a name, which covers every factor and piece, or a path such as `factors/0/volatility`.
+    """
+    bounds: Annotated[dict[ParameterName, Bounds], Field(max_length=MAX_NAMES)] | None = None
+    """Bounds on fitted parameters, which are named as in `fixed`."""
     quotes: Annotated[
         list[CalibrationQuote], Field(min_length=1, max_length=MAX_CALIBRATION_QUOTES)
     ]
     """The quotes, in any order."""
     objective: Objective = "quote"
     """Minimise errors in each quote's own unit, or as a share of its price."""
+    valuation_date: Date | None = None
+    """Today, for dated quotes when there is no `curve`."""
+
+    @model_validator(mode="after")
+    def _some_weight(self) -> Self:
+        if not any(quote.weight for quote in self.quotes):
+            raise refusal("Every quote's `weight` is 0. Give one a positive weight.", "quotes")
+        return self

@@ -65,7 +65,7 @@ class HullWhite(Factor, Nameable):
     type: Literal["hull_white"]
 
 
-def _check_correlation(matrix: list[list[float]], size: int) -> None:
+def check_correlation(matrix: list[list[float]], size: int) -> None:
     if len(matrix) != size or any(len(row) != size for row in matrix):
         raise refusal(f"{size} factors need a {size} by {size} correlation matrix.", "correlation")
     array = np.array(matrix)
@@ -91,7 +91,7 @@ class GaussianHjm(Nameable):
     @model_validator(mode="after")
     def _possible(self) -> Self:
         if self.correlation is not None:
-            _check_correlation(self.correlation, len(self.factors))
+            check_correlation(self.correlation, len(self.factors))
         return self
 
 

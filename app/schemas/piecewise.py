@@ -12,6 +12,17 @@ from app.schemas.units import LognormalVolatility, NormalVolatility
 MAX_PIECES = 200
 
 
+def check_pieces(times: list[float], values: int) -> None:
+    if any(later <= earlier for earlier, later in pairwise(times)):
+        raise refusal(f"`times` must rise, but they are {times}.", "times")
+    if values != len(times) + 1:
+        raise refusal(
+            f"{len(times)} `times` need {len(times) + 1} `values`, "
+            f"not {values}: the last holds after the last time.",
+            "values",
+        )
+
+
 class Stepwise(Terms):
     """Values that each hold between two times."""
 
@@ -23,14 +34,7 @@ class Stepwise(Terms):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if any(later <= earlier for earlier, later in pairwise(self.times)):
-            raise refusal(f"`times` must rise, but they are {self.times}.", "times")
-        if len(self.values) != len(self.times) + 1:
-            raise refusal(
-                f"{len(self.times)} `times` need {len(self.times) + 1} `values`, "
-                f"not {len(self.values)}: the last holds after the last time.",
-                "values",
-            )
+        check_pieces(self.times, len(self.values))
         return self
 
 

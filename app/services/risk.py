@@ -9,15 +9,20 @@ from app.core.risk.curves import Inputs, key_rates
 from app.core.risk.figures import Chained, Figures
 from app.core.risk.ladders import Ladder
 from app.core.risk.models import Parameters
-from app.core.risk.moves import Move, either_way
+from app.core.risk.moves import BASIS_POINT, Move, either_way
 from app.core.risk.scenarios import move_of
 from app.errors import InvalidRequestError, within
+from app.schemas.answers import Bucket
 from app.schemas.requests import PriceRequest
 from app.schemas.risk import KEY_TENORS, MAX_BUCKETS, MAX_RISK_FIGURES
+from app.schemas.stored import Stored
+from app.schemas.times import shown
+from app.services.calibrations import responses_of
 from app.services.curves import Curves
 from app.services.lanes import heavy_work_ahead
 from app.services.markets import ResolvedMarket
 from app.services.models import KnownModel, Models
+from app.services.store import Record
 
 # Past this many scenarios or buckets, making the moves is itself heavy work.
 _FEW = 100
@@ -64,7 +69,8 @@ def risk_plan(
         if "vega" in kinds:
             ladders["vega"] = vega
         if "quote_vega" in kinds:
-            ladders["quote_vega"] = _through_the_fit(curves, models, request, vega)
+            stored = model.id if model and isinstance(request.model, Stored) else None
+            ladders["quote_vega"] = _through_the_fit(curves, models, stored, vega)
 
     def parallel(size: float) -> Move:
         with within("/curve"):
@@ -86,7 +92,23 @@ def risk_plan(
     return figures, {_LABELS[name]: ladder.buckets for name, ladder in ladders.items()}
 
 
-def _through_the_fit(
-    curves: Curves, models: Models, request: PriceRequest, vega: Ladder
-) -> Chained:
-    raise NotImplementedError
+def _named(quote: Record) -> str:
+    """Such as "swaption 2Y 5Y"."""
+    terms = quote["instrument"]
+    parts = (
+        terms.get(name) for name in ("expiry", "start", "maturity", "tenor", "fixed_rate", "strike")
+    )
+    return terms.get("id") or " ".join([terms["type"], *(shown(p) for p in parts if p is not None)])
+
+
+def _through_the_fit(curves: Curves, models: Models, model_id: str | None, vega: Ladder) -> Chained:
+    found = responses_of(curves, models, model_id) if model_id else None
+    if found is None:
+        detail = (
+            "`quote_vega` needs a calibrated model. Give the id that /v1/calibrations answered."
+        )
+        raise InvalidRequestError(("/model", detail))
+    none = np.zeros(len(found.quotes))
+    matrix = np.array([found.by_parameter.get(each["label"], none) for each in vega.buckets])
+    buckets: list[Bucket] = [{"label": _named(each), "bump": BASIS_POINT} for each in found.quotes]
+    return Chained(vega, matrix, buckets, ["volatility" in each for each in found.quotes])

@@ -25,6 +25,7 @@ from redis.retry import Retry
 from app.errors import NotFoundError, StoreFullError, UnreadableRecordError
 from app.schemas.answers import Page
 from app.services.identity import canonical_text
+from app.services.leases import Leases
 from app.services.link import Link
 from app.services.sightings import CHANNEL, Sightings
 
@@ -127,6 +128,7 @@ class Store:
     ) -> None:
         self._link, self._kind, self._limit = link, kind, limit
         self._sightings = sightings or Sightings(link)
+        self.leases = Leases(link)
         self._keys = [f"ratesmith:{{{kind}}}:{part}" for part in _PARTS]
         self._scripts = {
             name: link.client.register_script(_PRELUDE + text) for name, text in _SCRIPTS.items()

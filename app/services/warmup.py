@@ -5,7 +5,6 @@ from typing import Any, get_args
 from pydantic_core import to_json
 
 from app.core.calibration.fitting import calibrate
-from app.core.calibration.parameters import Parameters
 from app.core.capabilities import capabilities
 from app.core.instruments.specimens import MARKET, SPECIMENS
 from app.core.models.building import build_model
@@ -16,8 +15,9 @@ from app.schemas.conventions import CalendarName
 from app.schemas.methods import AUTO, ClosedForm, Lattice, Method, MonteCarlo, Pde
 from app.schemas.parsing import parse
 from app.schemas.requests import PriceRequest
+from app.services.calibrations import prepared
 from app.services.curves import Curves
-from app.services.markets import resolve_market
+from app.services.effort import MOST_WORK
 from app.services.models import Models
 from app.services.prices import priced
 
@@ -52,8 +52,10 @@ def warm_up(curves: Curves, models: Models) -> None:
     """Uses no store, so it works while Redis is away."""
     calendars = get_args(get_args(CalendarName)[0])
     book = [_CAP, *(_SWAPTION | {"calendar": name} for name in calendars)]
-    model = {"type": "ho_lee", "volatility": 0.01}
-    priced(curves, models, _parsed(PriceRequest, model=model, instruments=book))
+    risk = ["delta", "key_rate_delta", "theta"]
+    speed = {"type": "piecewise", "times": [1], "values": [0.1, 0.2]}
+    model = {"type": "hull_white", "volatility": 0.01, "mean_reversion": speed}
+    priced(curves, models, _parsed(PriceRequest, model=model, instruments=book, risk=risk))
 
     for specimen in MODELS:
         exact = ClosedForm(type="closed_form")
@@ -69,7 +71,6 @@ def warm_up(curves: Curves, models: Models) -> None:
     capabilities()
 
     quote = {"instrument": _SWAPTION, "volatility": 0.01, "volatility_type": "normal"}
-    fit = _parsed(CalibrationRequest, model={"type": "ho_lee"}, quotes=[quote])
-    calibrate(
-        Parameters(fit.model, []), fit.quotes, fit.objective, resolve_market(curves, fit).market
-    )
+    two = {"type": "gaussian_hjm", "factors": [{}, {}]}
+    fit = _parsed(CalibrationRequest, model=two, quotes=[quote])
+    calibrate(prepared(curves, models, fit).problem(), MOST_WORK)

@@ -4,11 +4,22 @@ from collections.abc import Callable
 
 from benchmarks.measuring import Workload
 from benchmarks.service import Service
-from benchmarks.workloads import bermudans, bootstrap, delta, swaps, swaptions, volatility_matrix
+from benchmarks.workloads import (
+    bermudans,
+    bootstrap,
+    delta,
+    swaps,
+    swaptions,
+    two_factor_fit,
+    two_factor_swaptions,
+    volatility_matrix,
+)
 
 WORKLOADS: dict[str, Callable[[Service], Workload]] = {
     "swaps": swaps.build,
     "swaptions": swaptions.build,
+    "two-factor-swaptions": two_factor_swaptions.build,
+    "two-factor-fit": two_factor_fit.build,
     "bermudans": bermudans.build,
     "delta": delta.build,
     "delta-beside-prices": delta.beside_prices,

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.api.bodies import CALIBRATION, DATED_BOOK, ESTR, altered, stored
+from tests.api.bodies import CALIBRATION, DATED_BOOK, ESTR, HULL_WHITE, altered, stored
 
 
 def test_a_repeat_is_answered_from_the_store_without_fitting(api, monkeypatch):
@@ -38,6 +38,8 @@ def test_a_curve_counts_by_its_content_so_a_moved_name_is_fitted_afresh(api):
         ("/model/mean_reversion", 0.1),
         ("/fixed", ["volatility"]),
         ("/objective", "quote"),
+        ("/quotes/0/weight", 5),
+        ("/bounds", {"volatility": {"upper": 0.001}}),
         ("/forecast_curves/EUR-EURIBOR-6M/quotes/2/rate", 0.03),
         ("/holidays", {"TARGET": ["2027-03-17"]}),
     ],
@@ -63,3 +65,18 @@ def test_a_deleted_calibration_is_fitted_again_to_the_same_answer(api):
     first = api.calibrate(**CALIBRATION)
     assert api.http.delete(f"/v1/models/{first['id']}").status_code == 204
     assert api.calibrate(**CALIBRATION) == first
+
+
+def test_a_refit_counts_its_guess_by_content(api):
+    api.http.post("/v1/models", json=HULL_WHITE | {"name": "guess"})
+    refit = CALIBRATION | {"model": stored("guess")}
+    first = api.calibrate(**refit)
+    assert api.calibrate(**refit) == first | {"cached": True}
+    api.http.post("/v1/models", json=HULL_WHITE | {"name": "guess", "mean_reversion": 0.2})
+    assert api.calibrate(**refit)["model"]["mean_reversion"] == 0.2
+
+
+def test_a_job_can_be_a_fit_with_no_curve(api):
+    quotes = [{"instrument": {"type": "bond", "maturity": 2}, "price": 93}]
+    body = {"calibration": {"model": {"type": "cir"}, "quotes": quotes}}
+    assert api.http.post("/v1/jobs", json=body).status_code == 202

@@ -1,36 +1,47 @@
 """The quotes of a calibration, resolved once and then repriced under each trial model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.core.arrays import Bools, Floats, Ints, floats
+from app.core.arrays import Bools, Floats, Ints, floats, rows, sum_by
 from app.core.batches import accepted, run_batches
+from app.core.claims.claims import Payments
 from app.core.claims.market import Market
 from app.core.claims.positions import Position
+from app.core.discounting import DiscountCurve
 from app.core.instruments.resolvers import resolve
 from app.core.methods.choice import choose
 from app.core.methods.quoted import Quoted
 from app.core.methods.tasks import Task
-from app.core.models.building import Engine, build_model
+from app.core.models.building import Engine
 from app.errors import InvalidRequestError
 from app.schemas.calibration import CalibrationQuote
 from app.schemas.methods import AUTO
-from app.schemas.models import HoLee
 
-# Prices that are typed in may round to just under their lower bound by this, per unit of notional.
-_ROUNDING = 1e-9
-# A price above that at this normal volatility is in the wrong unit, or for another notional.
-_HIGHEST_VOLATILITY = 0.99
+# The most options whose volatilities are implied at once.
+_MOST_ROWS = 50_000
 
 
 @dataclass(frozen=True)
-class _Batch:
+class Options:
+    """A batch of the quotes that are options."""
+
     places: Ints
     position: Position
     quoted: Quoted | None
     """Present if any of the batch is quoted as a volatility."""
+
+
+@dataclass(frozen=True)
+class BondFlows:
+    """The payments of the quotes that are bonds."""
+
+    place: Ints
+    time: Floats
+    amount: Floats
 
 
 def refuse_quotes(bad: Bools, field: str, detail: str) -> None:
@@ -38,38 +49,56 @@ def refuse_quotes(bad: Bools, field: str, detail: str) -> None:
         raise InvalidRequestError(*((f"/{at}{field}", detail) for at in np.flatnonzero(bad)))
 
 
+def _repeated(quoted: Quoted, times: int) -> Quoted:
+    if times == 1:
+        return quoted
+    count, owner = len(quoted.shift), quoted.options.owner
+    options = rows(quoted.options, np.tile(np.arange(len(owner)), times))
+    options = replace(options, owner=(owner + count * np.arange(times)[:, None]).ravel())
+    return Quoted(options, np.tile(quoted.lognormal, times), np.tile(quoted.shift, times))
+
+
 class Targets:
     """A fault's pointer starts at the quote's position. Prices are per unit of notional."""
 
     def __init__(self, quotes: Sequence[CalibrationQuote], market: Market) -> None:
-        self._quotes, self._curve = quotes, market.curve
-        self._notional = floats(quote.instrument.notional for quote in quotes)
+        self.quotes, self.market = quotes, market
+        self.notional = floats(quote.instrument.notional for quote in quotes)
         self.by_volatility = np.array([quote.price is None for quote in quotes])
-        self.market = floats(quote.volatility or quote.price or 0.0 for quote in quotes)
-        refuse_quotes(self._notional == 0, "/instrument/notional", "A quote needs a `notional`.")
+        self.is_bond = np.array([quote.instrument.type == "bond" for quote in quotes])
+        self.figures = floats(quote.volatility or quote.price or 0.0 for quote in quotes)
+        refuse_quotes(self.notional == 0, "/instrument/notional", "A quote needs a `notional`.")
 
-        instruments = [quote.instrument for quote in quotes]
-        outcomes = run_batches(instruments, lambda batch: resolve(batch, market))
-        self._batches = [self._batch(np.array(at), found) for at, found in accepted(outcomes)]
-        self.prices = self.market / self._notional
-        for batch in self._batches:
-            if batch.quoted:
-                at = batch.places
-                self.prices[at] = np.where(
-                    self.by_volatility[at], batch.quoted.price(self.market[at]), self.prices[at]
-                )
-        self._check_prices()
+        found = self._resolved(np.ones(len(quotes), np.bool_))
+        self.options = [self._options(*each) for each in found if not self.is_bond[each[0][0]]]
+        parts = [(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))] + [
+            (places[claim.flows.owner], claim.flows.pay, claim.flows.amount)
+            for places, position in found
+            for claim in position.claims
+            if self.is_bond[places[0]] and isinstance(claim, Payments)
+        ]
+        self.bonds = BondFlows(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
-    def _batch(self, places: Ints, position: Position) -> _Batch:
-        quotes = [self._quotes[at] for at in places]
+    def _resolved(self, among: Bools) -> list[tuple[Ints, Position]]:
+        instruments, chosen = [quote.instrument for quote in self.quotes], np.flatnonzero(among)
+        outcomes = run_batches(instruments, lambda b: resolve(b, self.market), chosen.tolist())
+        return [(np.array(places), position) for places, position in accepted(outcomes)]
+
+    def on(self, curve: DiscountCurve) -> "Targets":
+        """The same quotes on another curve."""
+        moved = copy(self)
+        moved.market = replace(self.market, curve=curve)
+        if self.options:
+            moved.options = [self._options(*each) for each in moved._resolved(~self.is_bond)]
+        return moved
+
+    def _options(self, places: Ints, position: Position) -> Options:
+        quotes = [self.quotes[at] for at in places]
         by_volatility, options = self.by_volatility[places], position.quoted
-        if position.quoted_only:
-            detail = "A short-rate model cannot price the `settlement` cash. Quote it as physical."
-            raise InvalidRequestError((f"/{places[0]}/instrument/settlement", detail))
         if not by_volatility.any():
-            return _Batch(places, position, None)
+            return Options(places, position, None)
         if options is None:
-            detail = f"A {quotes[0].instrument.type} is quoted by `price`, not by volatility."
+            detail = f"This {quotes[0].instrument.type} is quoted by `price`, not by volatility."
             raise InvalidRequestError((f"/{places[by_volatility][0]}/volatility", detail))
 
         lognormal = np.array([quote.volatility_type == "lognormal" for quote in quotes])
@@ -97,48 +126,46 @@ class Targets:
         ]
         if faults:
             raise InvalidRequestError(*faults)
-        return _Batch(places, position, Quoted(options, lognormal, shift))
+        return Options(places, position, Quoted(options, lognormal, shift))
 
-    def _check_prices(self) -> None:
-        floor, ceiling = (
-            self.model_prices(build_model(HoLee(type="ho_lee", volatility=volatility)))
-            for volatility in (0.0, _HIGHEST_VOLATILITY)
-        )
-        refuse_quotes(~np.isfinite(floor + self.prices), "", "The curve gives it no finite value.")
-        limits = (
-            (self.prices < floor - _ROUNDING, floor, "with no volatility at all"),
-            (
-                ~self.by_volatility & (self.prices > ceiling + _ROUNDING),
-                ceiling,
-                f"even at a normal volatility of {_HIGHEST_VOLATILITY:.0%}",
-            ),
-        )
-        faults = [
-            (
-                f"/{at}/price",
-                f"No model gives the price {self.market[at]:.10g}: {extreme} the "
-                f"instrument is worth {limit[at] * self._notional[at]:.10g}. "
-                f"A price is the value of the whole notional, {self._notional[at]:g}.",
-            )
-            for beyond, limit, extreme in limits
-            for at in np.flatnonzero(beyond).tolist()
-        ]
-        if faults:
-            raise InvalidRequestError(*faults)
+    def task(self, batch: Options, model: Engine) -> Task:
+        return Task(batch.position, self.notional[batch.places], self.market.curve, model)
 
     def model_prices(self, model: Engine) -> Floats:
-        prices = np.empty(len(self.market))
-        for batch in self._batches:
-            task = Task(batch.position, self._notional[batch.places], self._curve, model)
-            prices[batch.places] = choose(batch.position, model, AUTO).price(task).values
+        bonds, prices = self.bonds, np.zeros(len(self.figures))
+        if len(bonds.place):
+            worth = bonds.amount * self.market.curve.discount(bonds.time)
+            prices = sum_by(bonds.place, worth, len(prices))
+        for batch in self.options:
+            pricer = choose(batch.position, model, AUTO)
+            prices[batch.places] = pricer.price(self.task(batch, model)).values
         return prices
 
-    def as_quoted(self, prices: Floats) -> Floats:
-        """Prices in each quote's own unit."""
-        figures = prices * self._notional
-        for batch in self._batches:
+    def as_prices(self, figures: Floats) -> tuple[Floats, Floats]:
+        """The prices that figures in each quote's own unit stand for, and their derivatives."""
+        prices, slopes = figures / self.notional, 1 / self.notional
+        for batch in self.options:
             if batch.quoted:
-                at, wanted = batch.places, self.by_volatility[batch.places]
-                implied = batch.quoted.implied(prices[at], np.where(wanted, self.market[at], 0.01))
-                figures[at] = np.where(wanted, implied, figures[at])
+                wanted = self.by_volatility[batch.places]
+                value, slope = batch.quoted.time_value(figures[batch.places])
+                at = batch.places[wanted]
+                prices[at] = (batch.quoted.intrinsic + value)[wanted]
+                slopes[at] = slope[wanted] / figures[at]
+        return prices, slopes
+
+    def as_quoted(self, prices: Floats) -> Floats:
+        """Rows of prices, in each quote's own unit."""
+        figures = prices * self.notional
+        for batch in self.options:
+            if not batch.quoted:
+                continue
+            at, wanted = batch.places, self.by_volatility[batch.places]
+            guess = np.where(wanted, self.figures[at], 0.01)
+            step = max(_MOST_ROWS // len(batch.quoted.options.owner), 1)
+            for first in range(0, len(prices), step):
+                some = prices[first : first + step, at]
+                implied = _repeated(batch.quoted, len(some)).implied(
+                    some.ravel(), np.tile(guess, len(some))
+                )
+                figures[first : first + step, at[wanted]] = implied.reshape(some.shape)[:, wanted]
         return figures

@@ -82,7 +82,7 @@ def _terms_at(
 
 
 @kernel
-def _only_root(terms: Floats, slope: Floats, rising: bool) -> bool:
+def only_root(terms: Floats, slope: Floats, rising: bool) -> bool:
     """Whether the sum has one root in all, given its terms near a root, in order of slope.
 
     By Laguerre's rule it has no more roots on either side than there are changes of sign in the
@@ -172,7 +172,7 @@ def find_roots(
             break
         z -= step
         if abs(step) < 1e-4:
-            if _only_root(terms, slope, derivative > 0):
+            if only_root(terms, slope, derivative > 0):
                 roots[0] = z
                 return 1, derivative < 0
             break

@@ -13,8 +13,10 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from app.core.arrays import Floats, Ints
-from app.core.kernels import kernel
+from app.core.kernels import kernel, vector_kernel
 from app.core.methods.exponential_sums import MOST_ROOTS, find_roots, merged, sort_by
+from app.core.methods.nearby_sums import anchor_at, price_nearby
+from app.core.methods.vector_math import exp
 
 # Refinement stops when it moves the price by less than this share of the amounts.
 _SETTLED = 5e-12
@@ -42,7 +44,8 @@ def _rules() -> tuple[Floats, Floats, Ints]:
 
 
 _NODES, _WEIGHTS, _OFFSETS = _rules()
-_LEVELS = len(_OFFSETS) - 1
+_SIZES = np.diff(_OFFSETS)
+_LEVELS = len(_SIZES)
 
 
 def positive_part(
@@ -89,75 +92,103 @@ def _one_axis_book(offsets: Ints, worth: Floats, slopes: Floats) -> Floats:
     return prices
 
 
-@kernel
-def _rotated(w: Floats, loadings: Floats) -> Floats:
-    """The loadings on new axes, one to a row: where the sum moves most, then what is left."""
+@vector_kernel
+def _rotate(w: Floats, loadings: Floats, turned: Floats, rest: Floats, direction: Floats) -> None:
+    """Put the loadings on new axes, one to a row: where the sum moves most, then what is left."""
     size, axes = loadings.shape
-    rest, turned, direction = np.empty((size, axes)), np.zeros((axes, size)), np.zeros(axes)
     # The price is the same in any numeraire. This one puts the origin among the terms.
     gross = 0.0
     for i in range(size):
         gross += abs(w[i])
     for k in range(axes):
-        centre = 0.0
+        centre = direction[k] = 0.0
         for i in range(size):
-            centre += abs(w[i]) * loadings[i, k] / gross
+            centre += abs(w[i]) * loadings[i, k]
         for i in range(size):
-            rest[i, k] = loadings[i, k] - centre
-            direction[k] += w[i] * rest[i, k]
+            rest[k, i] = loadings[i, k] - centre / gross
+            direction[k] += w[i] * rest[k, i]
 
     for axis in range(axes):
-        length = 0.0
+        length, chosen, most = 0.0, 0, -1.0
         for k in range(axes):
             length += direction[k] ** 2
-        for i in range(size if length > 0 else 0):
-            for k in range(axes):
-                turned[axis, i] += rest[i, k] * direction[k] / math.sqrt(length)
-            for k in range(axes):
-                rest[i, k] -= turned[axis, i] * direction[k] / math.sqrt(length)
-        chosen, most = 0, -1.0
+        for k in range(axes):
+            direction[k] = direction[k] / math.sqrt(length) if length > 0 else 0.0
         for i in range(size):
-            left = 0.0
+            along = left = 0.0
             for k in range(axes):
-                left += abs(w[i]) * rest[i, k] ** 2
+                along += rest[k, i] * direction[k]
+            for k in range(axes):
+                rest[k, i] -= along * direction[k]
+                left += abs(w[i]) * rest[k, i] ** 2
+            turned[axis, i] = along
             if left > most:
                 chosen, most = i, left
         for k in range(axes):
-            direction[k] = rest[chosen, k]
-    return turned
+            direction[k] = rest[k, chosen]
+
+
+@vector_kernel
+def _fill_growth(turned: Floats, levels: Ints, growth: Floats) -> None:
+    """What each node of each further axis multiplies each term by, one node after another."""
+    axes, size = turned.shape
+    start = 0
+    for axis in range(1, axes):
+        first, count = _OFFSETS[levels[axis]], _SIZES[levels[axis]]
+        block = growth[start : start + count * size]
+        for node in range(count):
+            for i in range(size):
+                block[node * size + i] = -turned[axis, i] * _NODES[first + node]
+        for at in range(len(block)):
+            block[at] = exp(block[at])
+        # Give each term its exact mean under the rule, so that parity holds to rounding.
+        for i in range(size):
+            mean = 0.0
+            for node in range(count):
+                mean += _WEIGHTS[first + node] * block[node * size + i]
+            for node in range(count):
+                block[node * size + i] *= 1 / mean
+        start += len(block)
+
+
+@vector_kernel
+def _at_node(index: int, levels: Ints, growth: Floats, w: Floats, moved: Floats) -> float:
+    """Fill in the amounts at one node of the product rule, and return its weight."""
+    weight, start, size = 1.0, 0, len(w)
+    for axis in range(1, len(levels)):
+        count = _SIZES[levels[axis]]
+        index, node = divmod(index, count) if index >= count else (0, index)
+        weight *= _WEIGHTS[_OFFSETS[levels[axis]] + node]
+        factors, amounts = growth[start + node * size :], w if axis == 1 else moved
+        for i in range(size):
+            moved[i] = amounts[i] * factors[i]
+        start += count * size
+    return weight
 
 
 @kernel
-def _quadrature(w: Floats, turned: Floats, levels: Ints) -> float:
-    """The one-axis price, averaged over a product rule with one level for each other axis."""
-    axes, size = turned.shape
-    scaled, moved, terms, total_nodes = w.copy(), np.empty(size), np.empty(size), 1
-    for axis in range(1, axes):
-        first, last = _OFFSETS[levels[axis]], _OFFSETS[levels[axis] + 1]
-        total_nodes *= last - first
-        # Give each term its exact mean under the rule, so that parity holds to rounding.
-        for i in range(size if levels[axis] else 0):
-            mean = 0.0
-            for node in range(first, last):
-                mean += _WEIGHTS[node] * math.exp(-turned[axis, i] * _NODES[node])
-            scaled[i] /= mean
+def _quadrature(
+    w: Floats, turned: Floats, levels: Ints, centre: float, rising: bool, work: Floats
+) -> float:
+    """The one-axis price, averaged over a product rule with one level for each other axis.
+
+    `centre` is the root where the other axes are zero, or NaN. `work` begins with its anchor.
+    """
+    total_nodes, table_rows = 1, 0
+    for level in levels[1:]:
+        total_nodes, table_rows = total_nodes * _SIZES[level], table_rows + _SIZES[level]
     if total_nodes > _MOST_NODES:
         return math.nan
+    growth, slope, moved, terms = np.empty(table_rows * len(w)), turned[0], work[2], work[3]
+    _fill_growth(turned, levels, growth)
 
-    price, root, roots = 0.0, 0.0, np.empty(MOST_ROOTS)
+    price = root = 0.0
     for index in range(total_nodes):
-        weight, rest = 1.0, index
-        moved[:] = 0.0
-        for axis in range(1, axes):
-            first, last = _OFFSETS[levels[axis]], _OFFSETS[levels[axis] + 1]
-            node, rest = first + rest % (last - first), rest // (last - first)
-            weight *= _WEIGHTS[node]
-            for i in range(size):
-                moved[i] -= turned[axis, i] * _NODES[node]
+        weight = _at_node(index, levels, growth, w, moved)
         if weight > 1e-19:
-            for i in range(size):
-                moved[i] = scaled[i] * math.exp(moved[i])
-            value, root = _one_axis(moved, turned[0], root, terms, roots)
+            value = price_nearby(moved, slope, centre, rising, work, terms)
+            if math.isnan(value):
+                value, root = _one_axis(moved, slope, root, terms, np.empty(MOST_ROOTS))
             price += weight * value
     return price
 
@@ -184,24 +215,36 @@ def _first_levels(w: Floats, turned: Floats) -> Ints:
 
 
 @kernel
-def _many_axes(unsorted: Floats, loadings: Floats) -> tuple[float, float]:
+def _many_axes(unsorted: Floats, loadings: Floats, roots: Floats) -> tuple[float, float]:
     size, axes = loadings.shape
     if size == 0:
         return 0.0, 0.0
-    rotated, order = _rotated(unsorted, loadings), np.arange(size)
+    room, order, gross = np.empty((2 * axes + 5, size)), np.arange(size), 0.0
+    rotated, turned, w, work = room[:axes], room[axes : 2 * axes], room[-5], room[-4:]
+    _rotate(unsorted, loadings, rotated, turned, roots)
+    # Terms mostly come in this order or its reverse, and either way along the axis will do.
+    if rotated[0, 0] > rotated[0, -1]:
+        for i in range(size):
+            rotated[0, i] = -rotated[0, i]
     sort_by(order, rotated[0])
-    w, turned, gross = np.empty(size), np.empty((axes, size)), 0.0
     for i in range(size):
         w[i], gross = unsorted[order[i]], gross + abs(unsorted[order[i]])
         for axis in range(axes):
             turned[axis, i] = rotated[axis, order[i]]
 
+    found, falling = find_roots(w, turned[0], 0.0, _TAIL, work[3], roots)
+    centre = roots[0] if found == 1 and abs(roots[0]) < 3 * _TAIL else math.nan
+    anchor_at(centre, not falling, turned[0], work)
+
     # Refine one axis at a time, and stop after a whole round in which none moved the price.
     levels, last_move = _first_levels(w, turned), np.full(axes, math.inf)
-    price, unsettled, quiet, axis = _quadrature(w, turned, levels), 0.0, 0, 1
+    price = _quadrature(w, turned, levels, centre, not falling, work)
+    unsettled, quiet, axis = 0.0, 0, 1
     while quiet < axes - 1:
         levels[axis] += 1
-        finer = _quadrature(w, turned, levels) if levels[axis] < _LEVELS else math.nan
+        finer = math.nan
+        if levels[axis] < _LEVELS:
+            finer = _quadrature(w, turned, levels, centre, not falling, work)
         if abs(finer - price) > _SETTLED * gross:
             price, last_move[axis], quiet = finer, abs(finer - price), 0
             continue
@@ -215,7 +258,8 @@ def _many_axes(unsorted: Floats, loadings: Floats) -> tuple[float, float]:
 @kernel
 def _many_axes_book(offsets: Ints, worth: Floats, loadings: Floats) -> tuple[Floats, Floats]:
     prices, unsettled = np.empty(len(offsets) - 1), np.empty(len(offsets) - 1)
+    roots = np.empty(max(MOST_ROOTS, loadings.shape[1]))
     for trade in range(len(prices)):
         first, last = offsets[trade], offsets[trade + 1]
-        prices[trade], unsettled[trade] = _many_axes(worth[first:last], loadings[first:last])
+        prices[trade], unsettled[trade] = _many_axes(worth[first:last], loadings[first:last], roots)
     return prices, unsettled

@@ -74,15 +74,22 @@ class Gaussian:
 
     @cached_property
     def _speed_pieces(self) -> tuple[Floats, Floats]:
+        if len(self.starts) == 1:
+            return self.starts, self.speeds
         changes = np.append(True, (self.speeds[1:] != self.speeds[:-1]).any(axis=1))
         return self.starts[changes], self.speeds[changes]
 
     def loadings(self, times: Floats, maturities: Floats) -> Floats:
         """B(t, T), a row for each pair and a column for each factor. It is zero if T <= t."""
-        loadings = _loadings(*self._speed_pieces, times, maturities)
+        starts, speeds = self._speed_pieces
+        if len(starts) > 1:
+            return _loadings(starts, speeds, times, maturities)
+        years, loadings = np.maximum(maturities - times, 0.0), np.empty((len(times), self.factors))
+        for factor, speed in enumerate(speeds[0].tolist()):
+            loadings[:, factor] = decayed(speed, years)
         if self.chained:
             # a (D(m) - D(a)) / (a - m), in a form that holds at a = m.
-            (a, m), years = self.speeds[0], np.maximum(maturities - times, 0)
+            a, m = speeds[0]
             loadings[:, 1] -= np.exp(-min(a, m) * years) * decayed(abs(a - m), years)
         return loadings
 
@@ -127,13 +134,16 @@ class Gaussian:
 
     def standardised(self, expiry: Floats, owner: Ints, loadings: Floats) -> Floats:
         """Loadings on the factors at each owner's expiry, as loadings on independent normals."""
-        covariance = self.system.covariance(0 * expiry, expiry)
+        if self.chained:
+            covariance = self.system.covariance(0 * expiry, expiry)
+        else:
+            covariance = _factor_covariance(self.starts, self.speeds, self.noise(), expiry)
         return _applied(covariance_roots(covariance, self.factors), owner, loadings)
 
 
 def decayed(speed: float, years: Floats) -> Floats:
     """D(k, t) for many t."""
-    return years if abs(speed) < 1e-100 else -np.expm1(-speed * years) / speed
+    return years if abs(speed) < 1e-100 else np.expm1(-speed * years) / -speed
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,6 +185,24 @@ def _loadings(starts: Floats, speeds: Floats, times: Floats, maturities: Floats)
                     loading, end = step + (1 - speeds[p, factor] * step) * loading, start
             loadings[row, factor] = loading
     return loadings
+
+
+@kernel
+def _factor_covariance(starts: Floats, speeds: Floats, noise: Floats, times: Floats) -> Floats:
+    """Of x alone, where no factor drives another."""
+    pieces, factors = speeds.shape
+    known = np.zeros((pieces + len(times), factors, factors))
+    # First to the start of each piece, and then from there to each time.
+    for row in range(1, len(known)):
+        time, p = starts[row] if row < pieces else times[row - pieces], 0
+        while p + 1 < pieces and starts[p + 1] < time:
+            p += 1
+        for i in range(factors):
+            for j in range(i + 1):
+                speed, years = speeds[p, i] + speeds[p, j], max(time - starts[p], 0.0)
+                kept = known[p, i, j] * math.exp(-speed * years) if p else 0.0
+                known[row, i, j] = known[row, j, i] = kept + noise[p, i, j] * _decayed(speed, years)
+    return known[pieces:]
 
 
 @kernel

@@ -20,7 +20,6 @@ from app.services.curves import Curves
 from app.services.jobs.books import chunk_size
 from app.services.jobs.records import Standing
 from app.services.lanes import LANE, Lane, WrongLaneError
-from app.services.markets import resolve_market
 from app.services.models import Models
 from app.services.service import Service
 from app.settings import Settings
@@ -41,7 +40,6 @@ def _check_calibration(curves: Curves, models: Models, request: CalibrationReque
         with suppress(WrongLaneError):
             calibrated(curves, models, request.model_copy(update={"name": None}))
 
-    resolve_market(curves, request)
     copy_context().run(begin)
 
 

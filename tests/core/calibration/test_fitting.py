@@ -144,7 +144,8 @@ def test_one_quote_for_two_parameters_draws_a_warning_on_a_repeat_too(api, marke
     for cached in (False, True):
         answer = api.calibrate(curve=market.curve, model=FREE, quotes=quotes)
         assert answer["cached"] is cached
-        assert pointers(answer["warnings"]) == ["/model/mean_reversion", "/model/volatility"]
+        assert pointers(answer["warnings"]) == ["/model/volatility", "/model/mean_reversion"]
+        assert answer["fit"]["undetermined"] == ["/volatility", "/mean_reversion"]
 
 
 def test_a_piece_after_the_last_expiry_is_said_to_be_undetermined(api, market):

@@ -73,6 +73,43 @@ def test_vega_is_that_of_a_bump_of_each_parameter(api, model, curve):
     assert 0 < sum(volatile) < len(pointers)
 
 
+@pytest.mark.parametrize(
+    "guess", [{"type": "hull_white"}, {"type": "sabr", "beta": 0.5}], ids=["hull_white", "sabr"]
+)
+def test_vega_to_a_quote_is_that_of_bumping_it_and_fitting_again(api, guess):
+    terms = [(1, 5, 0.04), (3, 2, 0.04), (5, 8, 0.04), (2, 3, 0.05)]
+    if guess["type"] == "sabr":
+        terms = [(2, 5, strike) for strike in (0.03, 0.04, 0.05, 0.06)]
+    quotes = [
+        {
+            "instrument": SWAPTION | {"expiry": expiry, "tenor": tenor, "fixed_rate": strike},
+            "volatility": volatility,
+            "volatility_type": "normal",
+        }
+        for (expiry, tenor, strike), volatility in zip(
+            terms, (0.0098, 0.0094, 0.0092, 0.0099), strict=True
+        )
+    ]
+    fit = {"curve": FLAT, "model": guess, "quotes": quotes, "fixed": ["beta"] * ("beta" in guess)}
+
+    def fitted(changes):
+        return {"type": "stored", "id": api.calibrate(**moved(fit, changes))["id"]}
+
+    answer = api.price([SWAPTION, BOND], FLAT, model=fitted({}), risk=["quote_vega"])
+    expected = [
+        np.diff([api.values([SWAPTION], FLAT, model=fitted({at: by}))[0] for by in (-1e-5, 1e-5)])[
+            0
+        ]
+        * 5
+        for at in (f"/quotes/{n}/volatility" for n in range(4))
+    ]
+    option, bond = ladders(answer, "quote_vega")
+    assert option == pytest.approx(expected, abs=1e-5)
+    assert answer["total"]["risk"]["quote_vega"]["total"] == pytest.approx(sum(expected), abs=2e-5)
+    assert not bond.any()
+    assert answer["quote_vega_buckets"][0]["label"] == "swaption {} {} {}".format(*terms[0])
+
+
 def test_a_volatility_of_zero_has_a_one_sided_vega(api):
     option = {"type": "swaption", "side": "payer", "expiry": 1, "tenor": 1}
     (result,) = api.results(
