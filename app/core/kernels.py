@@ -27,9 +27,8 @@ def _compiled(function: Function, **options: Any) -> Function:
     # Numba's cache notices changes to a kernel's own file only, but it is filed under this name.
     # So a kernel from another file must be imported by its name, not called through its module.
     function.__qualname__ += f"_{_digest(function.__module__):x}"
-    return cast(
-        Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-    )
+    options |= {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def kernel(function: Function) -> Function:

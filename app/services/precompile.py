@@ -1,12 +1,14 @@
-"""`python -m app.services.precompile` fills numba's cache, so that a later start is quick."""
+"""`python -m app.services.precompile` fills numba's cache, so that a later start is quick.
 
-from pathlib import Path
-from tempfile import TemporaryDirectory
+It begins with what a starting service would compile last, so the two can share the work.
+"""
 
-from app.services.embedded import embedded_redis
+import redis
+
 from app.services.service import Service
-from app.services.store import connect
+from app.services.warmup import steps
 
 if __name__ == "__main__":
-    with TemporaryDirectory() as data, embedded_redis(Path(data)) as url, connect(url) as client:
-        Service(client).warm_up()
+    service = Service(redis.Redis())  # Never connects.
+    for step in reversed(steps(service.curves, service.models)):
+        step()

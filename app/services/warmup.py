@@ -1,5 +1,12 @@
 """Running every kernel and filling every table once, so that no caller waits for a compiler."""
 
+import atexit
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from functools import partial
+from subprocess import DEVNULL
 from typing import Any, get_args
 
 from pydantic_core import to_json
@@ -17,7 +24,7 @@ from app.schemas.parsing import parse
 from app.schemas.requests import PriceRequest
 from app.services.calibrations import prepared
 from app.services.curves import Curves
-from app.services.effort import MOST_WORK
+from app.services.effort import MOST_WORK, cores
 from app.services.models import Models
 from app.services.prices import priced
 
@@ -36,41 +43,75 @@ _SWAPTION = {
     "tenor": "2Y",
 }
 _CAP = {"type": "cap", "index": "USD-SOFR", "start": "2026-03-16", "tenor": "2Y", "strike": 0.04}
-_NUMERICAL: list[Method] = [
-    AUTO,
-    MonteCarlo(type="monte_carlo", paths=128),
-    Pde(type="pde", steps=4),
-    Lattice(type="lattice", steps=4),
-]
+_PDE, _LATTICE = Pde(type="pde", steps=4), Lattice(type="lattice", steps=4)
+_PATHS = MonteCarlo(type="monte_carlo", paths=128)
+# Loading every kernel from disk takes well under this.
+_LOADING_SECONDS = 6
 
 
 def _parsed(kind: type, **body: Any) -> Any:
     return parse(kind, to_json({"curve": _CURVE, **body}))[0]
 
 
-def warm_up(curves: Curves, models: Models) -> None:
-    """Uses no store, so it works while Redis is away."""
+def _dated_book(curves: Curves, models: Models) -> None:
     calendars = get_args(get_args(CalendarName)[0])
     book = [_CAP, *(_SWAPTION | {"calendar": name} for name in calendars)]
-    risk = ["delta", "key_rate_delta", "theta"]
+    book.append(_SWAPTION | {"fixed_day_count": "30/360", "index": None})
     speed = {"type": "piecewise", "times": [1], "values": [0.1, 0.2]}
     model = {"type": "hull_white", "volatility": 0.01, "mean_reversion": speed}
-    priced(curves, models, _parsed(PriceRequest, model=model, instruments=book, risk=risk))
+    priced(curves, models, _parsed(PriceRequest, model=model, instruments=book, risk=["delta"]))
 
+
+def _closed_forms() -> None:
     for specimen in MODELS:
         exact = ClosedForm(type="closed_form")
         pricing = Pricing(MARKET, build_model(specimen), exact, implied_shift=0.0)
         price_book([trade for _, trade in SPECIMENS], pricing)
-    bermudan = [trade for variant, trade in SPECIMENS if variant == "Bermudan"]
-    for method in _NUMERICAL:
-        price_book(bermudan, Pricing(MARKET, build_model(MODELS[0]), method))
-    effective = next(model for model in MODELS if model.type == "lognormal_effective")
-    cap = [trade for _, trade in SPECIMENS if trade.type == "cap"]
-    for method in _NUMERICAL[1:3]:
-        price_book(bermudan + cap, Pricing(MARKET, build_model(effective), method))
     capabilities()
 
+
+def _calibration(curves: Curves, models: Models) -> None:
     quote = {"instrument": _SWAPTION, "volatility": 0.01, "volatility_type": "normal"}
     two = {"type": "gaussian_hjm", "factors": [{}, {}]}
     fit = _parsed(CalibrationRequest, model=two, quotes=[quote])
     calibrate(prepared(curves, models, fit).problem(), MOST_WORK)
+
+
+def _numerical(model_type: str, method: Method) -> None:
+    model = next(each for each in MODELS if each.type == model_type)
+    book = [trade for variant, trade in SPECIMENS if variant == "Bermudan" or trade.type == "cap"]
+    price_book(book, Pricing(MARKET, build_model(model), method))
+
+
+def steps(curves: Curves, models: Models) -> list[Callable[[], None]]:
+    """The most used first. They use no store, so they work while Redis is away."""
+    return [
+        partial(_dated_book, curves, models),
+        _closed_forms,
+        partial(_calibration, curves, models),
+        *(partial(_numerical, "ho_lee", method) for method in (AUTO, _PDE, _LATTICE, _PATHS)),
+        *(partial(_numerical, "lognormal_effective", method) for method in (_PDE, _PATHS)),
+    ]
+
+
+def warm_up(curves: Curves, models: Models) -> None:
+    """If the kernels turn out not to be on disk, a second process compiles from the other end."""
+    helpers: list[subprocess.Popen[bytes]] = []
+
+    def call_for_help() -> None:
+        command = [sys.executable, "-m", "app.services.precompile"]
+        helpers.append(subprocess.Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL))
+        atexit.register(helpers[0].terminate)
+
+    timer = threading.Timer(_LOADING_SECONDS, call_for_help if cores() > 1 else lambda: None)
+    timer.daemon = True
+    timer.start()
+    try:
+        for step in steps(curves, models):
+            step()
+    finally:
+        timer.cancel()
+        timer.join()
+        for helper in helpers:
+            helper.terminate()
+            helper.wait()
