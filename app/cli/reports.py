@@ -30,15 +30,17 @@ def _scalars(node: Record) -> Record:
 
 
 def _bucket_labels(answer: Record, name: str, count: int) -> list[str]:
-    """From `risk_buckets`, which is one list or one for each measure. Else the positions."""
-    labels = answer.get("risk_buckets") if "risk" in name.split(".") else None
-    if isinstance(labels, dict):
-        labels = next((labels[step] for step in name.split(".") if step in labels), None)
-    if not isinstance(labels, list) or len(labels) != count:
+    """A ladder's from the answer, with the curve where it is not `curve`. Else the positions."""
+    from app.schemas.risk import LABELS  # Here, so that `--help` does not wait for pydantic.
+
+    ladder = name.removeprefix("risk.").removesuffix(".buckets")
+    if ladder not in LABELS:
         return [str(position) for position in range(1, count + 1)]
     texts = [
-        " ".join(part for part in flattened(label).values() if isinstance(part, str))
-        for label in labels
+        bucket["label"]
+        if bucket.get("curve", "curve") == "curve"
+        else f"{bucket['curve']} {bucket['label']}"
+        for bucket in answer[LABELS[ladder]]
     ]
     distinct = len(set(texts)) == count
     return texts if distinct else [f"{at} {text}".strip() for at, text in enumerate(texts, 1)]

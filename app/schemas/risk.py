@@ -14,6 +14,13 @@ MAX_BUCKETS = 2_000
 MAX_RISK_FIGURES = 10_000_000
 
 RiskKind = Literal["delta", "key_rate_delta", "gamma", "vega", "quote_vega", "theta"]
+# For each ladder, the answer's entry that labels its buckets.
+LABELS = {
+    "delta": "risk_buckets",
+    "key_rate_delta": "key_rate_buckets",
+    "vega": "vega_buckets",
+    "quote_vega": "quote_vega_buckets",
+}
 
 
 def _shift(value: float, info: ValidationInfo) -> float:

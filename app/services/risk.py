@@ -14,7 +14,7 @@ from app.core.risk.scenarios import move_of
 from app.errors import InvalidRequestError, within
 from app.schemas.answers import Bucket
 from app.schemas.requests import PriceRequest
-from app.schemas.risk import KEY_TENORS, MAX_BUCKETS, MAX_RISK_FIGURES
+from app.schemas.risk import KEY_TENORS, LABELS, MAX_BUCKETS, MAX_RISK_FIGURES
 from app.schemas.stored import Stored
 from app.schemas.times import shown
 from app.services.calibrations import responses_of
@@ -26,12 +26,6 @@ from app.services.store import Record
 
 # Past this many scenarios or buckets, making the moves is itself heavy work.
 _FEW = 100
-_LABELS = {
-    "delta": "risk_buckets",
-    "key_rate_delta": "key_rate_buckets",
-    "vega": "vega_buckets",
-    "quote_vega": "quote_vega_buckets",
-}
 
 
 def _check_buckets(count: int, what: str, remedy: str) -> None:
@@ -89,7 +83,7 @@ def risk_plan(
     if (count := figures.count * len(request.instruments)) > MAX_RISK_FIGURES:
         detail = f"{count:,} risk figures are over the limit of {MAX_RISK_FIGURES:,}. Split it."
         raise InvalidRequestError(("/risk", detail))
-    return figures, {_LABELS[name]: ladder.buckets for name, ladder in ladders.items()}
+    return figures, {LABELS[name]: ladder.buckets for name, ladder in ladders.items()}
 
 
 def _named(quote: Record) -> str:
