@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from app.cli.output import Record, as_lines, as_table, flattened, printable
+from app.schemas.risk import LABELS
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,6 @@ def _scalars(node: Record) -> Record:
 
 def _bucket_labels(answer: Record, name: str, count: int) -> list[str]:
     """A ladder's from the answer, with the curve where it is not `curve`. Else the positions."""
-    from app.schemas.risk import LABELS  # Here, so that `--help` does not wait for pydantic.
-
     ladder = name.removeprefix("risk.").removesuffix(".buckets")
     if ladder not in LABELS:
         return [str(position) for position in range(1, count + 1)]

@@ -134,10 +134,10 @@ def test_whatever_a_result_carries_is_shown():
         "risk_buckets": [{"curve": "curve", "label": "swap 1Y"}, {"curve": "curve", "label": "2Y"}],
     }
     report = reports.prices({"instruments": [{"type": "swap"}]}, answer)
-    assert report.rows[0]["risk.delta.buckets.curve 2Y"] == 2
+    assert report.rows[0]["risk.delta.buckets.2Y"] == 2
     table, ladder = report.blocks
     assert table.split()[:6] == ["id", "type", "value", "standard_error", "new", "risk.delta.total"]
-    assert re.search(r"curve swap 1Y +1\.0", ladder)
+    assert re.search(r"swap 1Y +1\.0", ladder)
 
 
 @pytest.mark.parametrize(
