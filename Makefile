@@ -4,12 +4,12 @@ DATA_DIR ?= ratesmith-data
 BIN := .venv/bin
 LOCK := uv pip compile --universal --python-version 3.11 --no-header --no-annotate --quiet
 
-.PHONY: run test bench docs openapi lock
+.PHONY: run test bench docs openapi openapi-release lock
 
 run: .venv/run.stamp
 	$(BIN)/ratesmith serve --port $(PORT) --data-dir $(DATA_DIR)
 
-test: .venv/dev.stamp
+test: .venv/dev.stamp node_modules/.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -21,6 +21,11 @@ bench: .venv/dev.stamp
 
 openapi: .venv/run.stamp
 	$(BIN)/python -m app.api.specification > openapi/openapi.json
+
+# At a release: later specifications are compared with this one.
+openapi-release: openapi node_modules/.stamp
+	node openapi/breaking.js openapi/released.json openapi/openapi.json
+	cp openapi/openapi.json openapi/released.json
 
 docs: .venv/run.stamp
 	$(BIN)/python -m app.core.capabilities > docs/capabilities.md
@@ -39,4 +44,9 @@ lock:
 
 .venv/dev.stamp: requirements-dev.lock .venv/run.stamp
 	$(BIN)/pip install --quiet -r requirements-dev.lock
+	touch $@
+
+node_modules/.stamp: package.json package-lock.json
+	@command -v npm > /dev/null || { echo "The tests need Node.js 20 or later, with npm." >&2; exit 1; }
+	npm ci --ignore-scripts --no-audit --no-fund --loglevel error
 	touch $@

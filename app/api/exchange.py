@@ -25,7 +25,7 @@ INSTANT_BODY_BYTES = 2**11
 
 Reference = Annotated[str, Path(alias="id", max_length=200, description="An id or a name.")]
 Cursor = Annotated[int | None, Query(ge=0, le=2**53, description="The last page's `next_cursor`.")]
-Limit = Annotated[int, Query(ge=1, le=1000, description="The most items in a page.")]
+Limit = Annotated[int, Query(ge=1, le=1000, description="How many items a page holds at most.")]
 
 
 def service_of(request: Request) -> Service:

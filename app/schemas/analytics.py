@@ -140,4 +140,4 @@ class RateConversionAnswer(Warned):
     year_fraction: NotRequired[float]
     """Length of the period in that day count, in years, if a period was given."""
     growth_factor: NotRequired[float]
-    """What one unit grows to over the period, at either rate."""
+    """Worth at the end of the period at either rate, per unit at its start."""

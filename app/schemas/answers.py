@@ -5,11 +5,12 @@ times faster, and a key that does not apply is simply absent.
 """
 
 from datetime import date
-from typing import Literal, NotRequired
+from typing import Annotated, Literal, NotRequired
 
 from pydantic import ConfigDict, with_config
 from typing_extensions import TypedDict
 
+from app.schemas.base import Named
 from app.schemas.curves import Curve
 from app.schemas.fitted_curves import CurveFit
 from app.schemas.methods import MethodType
@@ -65,6 +66,8 @@ class Problem(Answer):
 
 
 class Health(Answer):
+    """The process is well."""
+
     status: Literal["ok"]
     """Any other state is answered with a problem."""
 
@@ -72,7 +75,7 @@ class Health(Answer):
 class TradeError(Answer):
     """Why one trade has no value."""
 
-    code: FaultCode
+    code: Annotated[FaultCode, Named("TradeErrorCode", "Why a trade has no value.", growing=True)]
     """The kind of cause. Later releases may add codes."""
     detail: str
     """The cause, and the remedy."""
@@ -108,28 +111,28 @@ class Measures(Answer, total=False):
     implied_lognormal_volatility: float
     """On request, the same for `black` with `implied_shift`, where there is one, as a decimal."""
     standard_error: float
-    """Of the first figure here that is simulated, in that figure's unit."""
+    """Of the first figure here that is simulated, in that figure's own unit."""
 
 
 class CashFlow(Answer):
     """One payment. Times are years on the model clock; dated trades have the dates as well."""
 
-    kind: FlowKind
+    kind: Annotated[FlowKind, Named("CashFlowKind", "What a cash flow pays.", growing=True)]
     """What is paid."""
     payment_time: float
-    """When it is paid."""
+    """When it is paid, in years on the model clock."""
     payment_date: NotRequired[date]
     """When it is paid."""
     start_time: NotRequired[float]
-    """Start of the period."""
+    """Start of the period, in years on the model clock."""
     start_date: NotRequired[date]
     """Start of the period."""
     end_time: NotRequired[float]
-    """End of the period."""
+    """End of the period, in years on the model clock."""
     end_date: NotRequired[date]
     """End of the period."""
     fixing_time: NotRequired[float]
-    """When the floating rate is known."""
+    """When the floating rate is known, in years on the model clock."""
     fixing_date: NotRequired[date]
     """When the floating rate is known."""
     accrual: NotRequired[float]
@@ -141,7 +144,7 @@ class CashFlow(Answer):
     amount: float
     """The payment expected, with any option on it, in currency units. Negative is paid."""
     discount_factor: float
-    """Worth today of one unit on the payment date."""
+    """Worth today, per unit paid on the payment date."""
     present_value: float
     """The amount times the discount factor, in currency units."""
 
@@ -156,9 +159,9 @@ class TreeNode(Answer):
     exercised: bool
     """Whether an option is exercised here."""
     short_bond: NotRequired[float]
-    """Face of the zero bond that matures in one step, in the holding that replicates the trade."""
+    """Face of the one-step zero bond in the replicating holding, in currency units."""
     long_bond: NotRequired[float]
-    """Face of the zero bond that matures in two steps, in that holding."""
+    """Face of the two-step zero bond in that holding, in currency units."""
 
 
 class TreeStep(Answer):
@@ -167,7 +170,7 @@ class TreeStep(Answer):
     time: float
     """Years on the model clock."""
     up_probability: NotRequired[float]
-    """Risk-neutral chance that the rate moves up from here, as the curve implies it."""
+    """Risk-neutral chance of a move up from here, as the curve implies it, from 0 to 1."""
     nodes: list[TreeNode]
     """Highest rate first."""
 
@@ -176,9 +179,9 @@ class Ladder(Answer):
     """Derivatives of the value, each times its bucket's `bump`, in currency units."""
 
     total: float
-    """Their sum. Of a vega, the sum over the volatilities alone."""
+    """Their sum, in currency units. Of a vega, the sum over the volatilities alone."""
     buckets: list[float]
-    """In the order of the answer's labels. Positive is a gain when the rate or parameter rises."""
+    """In currency units, in the order of the answer's labels. Positive is a gain from a rise."""
 
 
 class MissingFigure(TradeError):
@@ -278,7 +281,7 @@ class Total(Answer):
     failed: int
     """How many trades have an error, and are missing from the sum."""
     standard_error_bound: NotRequired[float]
-    """The trades share their draws, so the sum's standard error is at most the sum of theirs."""
+    """Sum of the trades' standard errors, in currency units. It bounds that of `value`."""
     risk: NotRequired[Risk]
     """The sum of each figure that all the priced trades have."""
 
@@ -321,7 +324,7 @@ class Node(Answer):
     date: NotRequired[date]
     """The same as a date, when it falls on one."""
     discount_factor: float
-    """Worth today of one unit paid then."""
+    """Worth today, per unit paid then."""
     zero_rate: float
     """Rate from the valuation date, as a decimal. Continuous unless asked otherwise."""
 
@@ -374,7 +377,7 @@ class QuoteFit(Answer):
     market: float
     """The quote: a price in currency units, or a volatility as a decimal."""
     model: float
-    """The fitted model's figure, in the same unit."""
+    """The fitted model's figure, in the quote's own unit."""
     error: float
     """Model less market, in the unit of the objective."""
 
@@ -447,7 +450,7 @@ class DescriptionAnswer(Warned):
     points: list[ModelPoint]
     """One for each time, in the request's order."""
     correlation: list[list[float]]
-    """Between today's moves of the zero yields to those times. A yield that is still has 0."""
+    """Of today's moves of the zero yields to those times, from -1 to 1. A still yield has 0."""
     ids: Ids
     """What was described."""
 

@@ -1,7 +1,7 @@
 """What every request type shares: strictness, choices, and the two ways to object to a value."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, get_args
 
 from pydantic import (
@@ -31,6 +31,8 @@ class Terms(BaseModel):
 
 # Labels in the location of an error. The quick check's errors only repeat the thorough one's.
 QUICK, THOROUGH = "(quick)", "(thorough)"
+# Where a JSON schema holds the arguments of `Named`.
+NAMED = "x-named"
 
 
 def shortcut(quick: CoreSchema, thorough: CoreSchema) -> CoreSchema:
@@ -79,6 +81,24 @@ class AnyCase:
 
         exact = core_schema.literal_schema(names)
         return shortcut(exact, core_schema.no_info_before_validator_function(respell, exact))
+
+
+@dataclass(frozen=True)
+class Named:
+    """Marks a type that the specification defines once, so that a client has one class for it.
+
+    The name is public. Validation is not affected.
+    """
+
+    name: str
+    description: str
+    # Whether an answer from a later release may hold a choice that is not listed yet.
+    growing: bool = False
+
+    def __get_pydantic_json_schema__(
+        self, schema: CoreSchema, handler: GetJsonSchemaHandler
+    ) -> JsonSchemaValue:
+        return handler(schema) | {NAMED: asdict(self)}
 
 
 def refusal(detail: str, field: str = "") -> PydanticCustomError:

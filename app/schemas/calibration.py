@@ -6,6 +6,7 @@ from pydantic import Field, ValidationInfo, model_validator
 from typing_extensions import TypeAliasType
 
 from app.schemas.base import AnyCase, Terms, doubt, refusal
+from app.schemas.conventions import VolatilityType
 from app.schemas.guesses import ModelGuess
 from app.schemas.instruments.bonds import Bond, BondOption
 from app.schemas.instruments.periods import Cap, Floor
@@ -19,11 +20,13 @@ MAX_CALIBRATION_QUOTES = 5_000
 MAX_NAMES = 250
 
 ParameterName = Annotated[str, Field(max_length=100)]
-VolatilityType = Annotated[Literal["normal", "lognormal"], AnyCase()]
 Objective = Annotated[Literal["quote", "relative_price"], AnyCase()]
 QuotedInstrument = TypeAliasType(
     "QuotedInstrument",
-    Annotated[Cap | Floor | Swaption | BondOption | Bond, Field(discriminator="type")],
+    Annotated[
+        Cap | Floor | Swaption | BondOption | Bond,
+        Field(discriminator="type", description="A trade that a model can be fitted to."),
+    ],
 )
 
 
@@ -41,7 +44,7 @@ class CalibrationQuote(Terms):
     shift: Rate | None = None
     """Added to the forward and the strike under a log-normal volatility, as a decimal."""
     weight: Annotated[float, Field(ge=0, le=1e30)] = 1.0
-    """Multiplies its squared error. At 0 it is reported but not fitted."""
+    """A pure number that multiplies its squared error. At 0 it is reported but not fitted."""
 
     @model_validator(mode="after")
     def _one_quote(self, info: ValidationInfo) -> Self:
@@ -66,9 +69,9 @@ class Bounds(Terms):
     """Where a fitted parameter must lie, in its own unit."""
 
     lower: Amount | None = None
-    """Its least value. Default: the model's."""
+    """Its least value, in its own unit. Default: the model's."""
     upper: Amount | None = None
-    """Its greatest value. Default: the model's."""
+    """Its greatest value, in its own unit. Default: the model's."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

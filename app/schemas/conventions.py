@@ -5,33 +5,53 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from app.schemas.base import DISTINCT_KEYS, AnyCase
+from app.schemas.base import DISTINCT_KEYS, AnyCase, Named
 from app.schemas.times import Date
 
-Frequency = Annotated[Literal["annual", "semiannual", "quarterly", "monthly"], AnyCase()]
+Frequency = Annotated[
+    Literal["annual", "semiannual", "quarterly", "monthly"],
+    AnyCase(),
+    Named("Frequency", "Payments a year."),
+]
 MONTHS: dict[Frequency, int] = {"annual": 12, "semiannual": 6, "quarterly": 3, "monthly": 1}
 
 Compounding = Annotated[
-    Literal["continuous", "simple", "annual", "semiannual", "quarterly", "monthly"], AnyCase()
+    Literal["continuous", "simple", "annual", "semiannual", "quarterly", "monthly"],
+    AnyCase(),
+    Named("Compounding", "How a rate compounds."),
 ]
 DayCount = Annotated[
     Literal[
         "ACT/360", "ACT/365F", "ACT/ACT-ICMA", "ACT/ACT-ISDA", "30/360", "30/360-US", "30E/360"
     ],
     AnyCase(),
+    Named("DayCount", "How days become a fraction of a year. `30/360` is the bond basis."),
 ]
 BusinessDay = Annotated[
     Literal["modified_following", "following", "preceding", "modified_preceding", "unadjusted"],
     AnyCase(),
+    Named("BusinessDay", "How a date moves off a holiday."),
 ]
 CalendarName = Annotated[
     Literal["TARGET", "UK", "US-SOFR", "US-GOVERNMENT-BOND", "DK", "CH", "JP", "WEEKENDS"],
     AnyCase(aliases={"copenhagen": "DK", "zurich": "CH", "tokyo": "JP"}),
+    Named("Calendar", "A holiday calendar."),
 ]
-Stub = Annotated[Literal["short_first", "long_first", "short_last", "long_last"], AnyCase()]
+Stub = Annotated[
+    Literal["short_first", "long_first", "short_last", "long_last"],
+    AnyCase(),
+    Named("Stub", "Where an odd period goes."),
+]
+VolatilityType = Annotated[
+    Literal["normal", "lognormal"],
+    AnyCase(),
+    Named("VolatilityType", "Whether a volatility is Bachelier's (normal) or Black's."),
+]
 Lag = Annotated[int, Field(ge=0, le=30)]
 Holidays = Annotated[
-    dict[CalendarName, Annotated[list[Date], Field(max_length=10_000)]], DISTINCT_KEYS
+    dict[CalendarName, Annotated[list[Date], Field(max_length=10_000)]],
+    DISTINCT_KEYS,
+    Named("Holidays", "Extra holidays, by calendar."),
 ]
 
 
@@ -69,4 +89,8 @@ INDEXES = {
         Index("DKK-CIBOR-6M", False, "DK", 2, 0, "30/360", "semiannual", "ACT/360"),
     )
 }
-IndexName = Annotated[str, AnyCase(*INDEXES)]
+IndexName = Annotated[
+    str,
+    AnyCase(*INDEXES),
+    Named("RateIndex", "A floating rate, which supplies its swaps' conventions."),
+]

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, ValidationInfo, model_validator
 from typing_extensions import TypeAliasType
 
-from app.schemas.base import AnyCase, Terms, doubt, refusal
+from app.schemas.base import AnyCase, Named, Terms, doubt, refusal
 from app.schemas.conventions import Compounding, Frequency, Holidays, IndexName
 from app.schemas.fitted_curves import Curvature, DecayTime, FittedQuote
 from app.schemas.models import Model
@@ -20,6 +20,7 @@ MAX_QUOTES = 500
 Interpolation = Annotated[
     Literal["log_linear", "linear_zero", "log_cubic", "monotone_convex"],
     AnyCase(aliases={"natural_log_cubic": "log_cubic"}),
+    Named("Interpolation", "A curve's shape between its pillars."),
 ]
 
 
@@ -62,7 +63,7 @@ class DiscountPoint(Terms):
     maturity: When
     """When one unit is paid."""
     value: Annotated[float, Field(gt=0)]
-    """Its worth today: 0.95, not 95."""
+    """Its worth today, per unit: 0.95, not 95."""
 
     @model_validator(mode="after")
     def _per_unit(self, info: ValidationInfo) -> Self:
@@ -74,6 +75,9 @@ class DiscountPoint(Terms):
         return self
 
 
+IndexFixings = Annotated[
+    dict[Date, Rate], Named("IndexFixings", "Past rates by date, as decimals.")
+]
 RatePoints = Annotated[list[RatePoint], Field(min_length=1, max_length=MAX_POINTS)]
 
 
@@ -127,7 +131,7 @@ class QuotedCurve(CurveTerms):
     """Discounts the quoted swaps. Default: the curve itself, or for a forecast curve `curve`."""
     convexity_model: Model | None = None
     """A Gaussian model for the convexity of the futures that have no `convexity_adjustment`."""
-    fixings: dict[Date, Rate] | None = None
+    fixings: IndexFixings | None = None
     """Past rates of an overnight index, for a future that is part-way through its period."""
 
 
@@ -202,5 +206,11 @@ CurveDefinition = (
     | NelsonSiegelCurve
     | SvenssonCurve
 )
-Curve = TypeAliasType("Curve", Annotated[CurveDefinition | Stored, Field(discriminator="type")])
+Curve = TypeAliasType(
+    "Curve",
+    Annotated[
+        CurveDefinition | Stored,
+        Field(discriminator="type", description="A curve: its definition, or a stored one."),
+    ],
+)
 QuotedCurve.model_rebuild()

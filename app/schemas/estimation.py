@@ -5,7 +5,7 @@ from typing import Annotated, Literal, NotRequired, Self
 from pydantic import Field, ValidationInfo, model_validator
 
 from app.schemas.answers import Answer, Ids, Warned
-from app.schemas.base import AnyCase, Terms, doubt, refusal
+from app.schemas.base import AnyCase, Named, Terms, doubt, refusal
 from app.schemas.curves import Curve
 from app.schemas.models import Cir, Vasicek
 from app.schemas.requests import MAX_GRID
@@ -16,6 +16,12 @@ MAX_OBSERVATIONS = 100_000
 # Three parameters need three moves.
 _FEWEST_OBSERVATIONS = 4
 _SHORTEST_STEP = 1e-6
+
+EstimatedModel = Annotated[
+    Vasicek | Cir,
+    Field(discriminator="type"),
+    Named("EstimatedModel", "A model that can be estimated from a history."),
+]
 
 
 class EstimationRequest(Terms):
@@ -61,18 +67,18 @@ class StandardErrors(Answer):
     long_run_mean: float
     """As a decimal."""
     volatility: float
-    """In the unit of the model's volatility."""
+    """As a decimal, like the model's volatility."""
 
 
 class EstimationAnswer(Warned):
     """The model under which the history is most likely, given its first rate."""
 
-    model: Annotated[Vasicek | Cir, Field(discriminator="type")]
+    model: EstimatedModel
     """In the form that a request takes. Its `short_rate` is the last of the history."""
     standard_errors: StandardErrors
     """Of the estimates."""
     log_likelihood: float
-    """Logarithm of the density of the rates after the first, as decimals."""
+    """A pure number: the logarithm of the density of the rates after the first, as decimals."""
     half_life: float
     """Years in which the expected distance from the long-run mean halves."""
     curve_rmse: NotRequired[float]

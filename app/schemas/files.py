@@ -3,14 +3,16 @@
 from datetime import date
 from typing import Annotated, Literal, NotRequired
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from app.schemas.answers import Answer, Warned
-from app.schemas.base import AnyCase, Terms, refusal
-from app.schemas.calibration import CalibrationQuote, VolatilityType
-from app.schemas.conventions import Compounding, Frequency, IndexName
+from app.schemas.base import AnyCase, Named, Terms, refusal
+from app.schemas.calibration import CalibrationQuote
+from app.schemas.conventions import Compounding, Frequency, IndexName, VolatilityType
 from app.schemas.curves import Curve, Interpolation
 from app.schemas.instruments import Instrument
+from app.schemas.parsing import adapter
+from app.schemas.requests import Fixings
 from app.schemas.stored import Nameable
 from app.schemas.times import Date
 from app.schemas.units import Rate
@@ -23,11 +25,25 @@ def _from_text(value: object) -> object:
         raise refusal(f"{value!r:.40} is not a decimal such as 0.01.") from None
 
 
-Unit = Annotated[Literal["percent", "decimal", "bp"], AnyCase()]
+Unit = Annotated[
+    Literal["percent", "decimal", "bp"], AnyCase(), Named("Unit", "The unit of a file's rates.")
+]
+DateOrder = Annotated[
+    Literal["day_first", "month_first"], AnyCase(), Named("DateOrder", "How to read 01/02/2026.")
+]
+DecimalMark = Annotated[
+    Literal["point", "comma"],
+    AnyCase(),
+    Named("DecimalMark", "What parts a number's whole from its fraction."),
+]
 Label = Annotated[str, Field(min_length=1, max_length=200)]
 CurveType = Annotated[
-    Literal["par_yields", "zero_rates", "forward_rates", "discount_factors", "quotes"], AnyCase()
+    Literal["par_yields", "zero_rates", "forward_rates", "discount_factors", "quotes"],
+    AnyCase(),
+    Named("CurveFileType", "What the values in a curve's file are."),
 ]
+# So that a generated client can put what was read into a request as it is.
+_SHOWN_AS_FIXINGS = WithJsonSchema(adapter(Fixings).json_schema())
 
 
 class FileOptions(Terms):
@@ -35,9 +51,9 @@ class FileOptions(Terms):
 
     unit: Unit | None = None
     """Unit of the rates and volatilities that have no % or bp of their own."""
-    date_order: Annotated[Literal["day_first", "month_first"], AnyCase()] | None = None
+    date_order: DateOrder | None = None
     """How to read 01/02/2026, when no other date in the file shows it."""
-    decimal_mark: Annotated[Literal["point", "comma"], AnyCase()] | None = None
+    decimal_mark: DecimalMark | None = None
     """How to read 1.250 or 1,250, when no other number in the file shows it."""
     encoding: Label | None = None
     """Code page of a text file that is not Unicode, such as cp1250. Default: Windows-1252."""
@@ -154,7 +170,7 @@ class VolatilityFile(Warned):
 class FixingFile(Warned):
     """Fixings read from a file."""
 
-    fixings: dict[str, dict[date, float]]
+    fixings: Annotated[dict[str, dict[date, float]], _SHOWN_AS_FIXINGS]
     """The `fixings` of a request: decimals by index, then by date."""
 
 

@@ -53,7 +53,11 @@ class ParYieldQuote(Terms):
 FittedQuote = TypeAliasType(
     "FittedQuote",
     Annotated[
-        BondQuote | BondYieldQuote | ParYieldQuote | ZeroRateQuote, Field(discriminator="type")
+        BondQuote | BondYieldQuote | ParYieldQuote | ZeroRateQuote,
+        Field(
+            discriminator="type",
+            description="A quote that a Nelson-Siegel or Svensson curve can be fitted to.",
+        ),
     ],
 )
 

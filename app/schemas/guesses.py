@@ -66,6 +66,7 @@ class ForwardPiecesGuess(StepwiseGuess):
     """A log-normal volatility that changes as time passes, or with each forward's start."""
 
     type: Annotated[Literal["piecewise", "per_forward"], AnyCase()]
+    """`piecewise` changes as time passes, and `per_forward` with each forward's start."""
     values: list[LognormalVolatility] | None = None
     """First guesses, as decimals: one more than `times`."""
 
@@ -124,7 +125,7 @@ class GaussianHjmGuess(Terms):
     factors: Annotated[list[FactorGuess], Field(min_length=1, max_length=MAX_FACTORS)]
     """One for each factor to fit, which may be empty: `[{}, {}]` asks for two."""
     correlation: list[list[Correlation]] | None = None
-    """Correlation matrix of the factors. If it is left out and `fixed`, they are independent."""
+    """The factors' matrix, from -1 to 1. If it is left out and `fixed`, they are independent."""
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -143,7 +144,7 @@ class EquilibriumGuess(Terms):
     long_run_mean: Rate | None = None
     """The level to which the short rate tends, as a decimal."""
     market_price_of_risk: PriceOfRisk = 0.0
-    """Held at this value, unless `bounds` names it."""
+    """A pure number. It is held at this value, unless `bounds` names it."""
 
 
 class VasicekGuess(EquilibriumGuess):
@@ -159,7 +160,7 @@ class CirGuess(EquilibriumGuess):
 
     type: Literal["cir"]
     volatility: RootVolatility | None = None
-    """The sigma that multiplies the root of the short rate."""
+    """The sigma that multiplies the root of the short rate, as a decimal."""
 
 
 class StochasticMeanGuess(EquilibriumGuess):
@@ -175,7 +176,7 @@ class StochasticMeanGuess(EquilibriumGuess):
     mean_level_volatility: VolatilityGuess | None = None
     """Normal volatility of that level, as a decimal."""
     mean_level_price_of_risk: PriceOfRisk = 0.0
-    """Held at this value, unless `bounds` names it."""
+    """A pure number. It is held at this value, unless `bounds` names it."""
 
 
 class BachelierGuess(Terms):
@@ -204,11 +205,11 @@ class SabrGuess(Shifted):
 
     type: Literal["sabr"]
     alpha: Alpha | None = None
-    """Today's volatility, which multiplies the shifted forward to the power `beta`."""
+    """Today's volatility, as a decimal. It multiplies the shifted forward to the power `beta`."""
     beta: Beta | None = None
-    """That power: 0 is normal and 1 log-normal."""
+    """That power, from 0 to 1: 0 is normal and 1 log-normal."""
     rho: Rho | None = None
-    """Correlation of the forward with its volatility."""
+    """Correlation of the forward with its volatility, from -1 to 1."""
     nu: Nu | None = None
     """Log-normal volatility of the volatility, as a decimal."""
 
@@ -246,4 +247,10 @@ Guess = (
     | LognormalEffectiveGuess
     | LiborMarketGuess
 )
-ModelGuess = TypeAliasType("ModelGuess", Annotated[Guess | Stored, Field(discriminator="type")])
+ModelGuess = TypeAliasType(
+    "ModelGuess",
+    Annotated[
+        Guess | Stored,
+        Field(discriminator="type", description="A model to fit, with any first guesses."),
+    ],
+)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, NotRequired
 from pydantic import Field
 
 from app.schemas.answers import Answer, Ids, TradeError, Warned
-from app.schemas.base import AnyCase, Terms
+from app.schemas.base import AnyCase, Named, Terms
 from app.schemas.instruments import Instrument
 from app.schemas.instruments.bonds import Bond, CallableBond
 from app.schemas.instruments.mortgages import Mortgage
@@ -16,7 +16,16 @@ from app.schemas.risk import KeyTenors
 MAX_HEDGES = 1_000
 MAX_SPREAD_QUOTES = 10_000
 
-Match = Literal["value", "duration", "convexity", "key_rates", "factors"]
+Match = Annotated[
+    Literal["value", "duration", "convexity", "key_rates", "factors"],
+    AnyCase(),
+    Named("HedgeMeasure", "A measure of risk that a hedge can match."),
+]
+SpreadInstrument = Annotated[
+    Bond | CallableBond | Mortgage,
+    Field(discriminator="type"),
+    Named("BondOrMortgage", "A trade that has an option-adjusted spread."),
+]
 
 
 class HedgeRequest(ModelRequest):
@@ -26,7 +35,7 @@ class HedgeRequest(ModelRequest):
     """What is to be matched. To offset trades that you hold, sell the quantities found."""
     hedges: Annotated[list[Instrument], Field(min_length=1, max_length=MAX_HEDGES)]
     """The trades that can be used, each in any multiple."""
-    match: Annotated[list[Annotated[Match, AnyCase()]], Field(min_length=1, max_length=20)]
+    match: Annotated[list[Match], Field(min_length=1, max_length=20)]
     """What must agree. `factors` are the model's, and the rest are of continuous zero rates."""
     key_tenors: KeyTenors | None = None
     """For `key_rates`. Default: 3M, 6M, 1Y, 2Y, 3Y, 5Y, 7Y, 10Y, 15Y, 20Y and 30Y."""
@@ -48,18 +57,18 @@ class Exposure(Answer):
     matched: bool
     """Whether it was among the targets."""
     liabilities: float
-    """That of the liabilities."""
+    """That of the liabilities, in currency units."""
     hedges: float
-    """That of the hedges, in their quantities."""
+    """That of the hedges in their quantities, in currency units."""
     remaining: float
-    """The hedges' less the liabilities'."""
+    """The hedges' less the liabilities', in currency units."""
 
 
 class HedgeAnswer(Warned):
     """The hedge, and the risk that it leaves."""
 
     quantities: list[float]
-    """The multiple of each hedge, as it was sent, that matches the liabilities."""
+    """How many of each hedge, as it was sent, match the liabilities."""
     notionals: list[float]
     """Each quantity times its hedge's `notional`, in currency units."""
     exposures: list[Exposure]
@@ -71,7 +80,7 @@ class HedgeAnswer(Warned):
 class PricedBond(Terms):
     """A bond or a mortgage, with its market price."""
 
-    instrument: Annotated[Bond | CallableBond | Mortgage, Field(discriminator="type")]
+    instrument: SpreadInstrument
     """What is priced."""
     clean_price: Annotated[float, Field(gt=0, le=1e6)]
     """Per 100 of face, or of a pool's principal, for settlement on the valuation date."""

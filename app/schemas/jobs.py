@@ -1,12 +1,13 @@
 """A job: a request that workers answer later."""
 
 from datetime import datetime
-from typing import Literal, NotRequired, Self
+from typing import Annotated, Literal, NotRequired, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
+from typing_extensions import TypeAliasType
 
 from app.schemas.answers import Answer, CalibrationAnswer, PriceAnswer, Remark
-from app.schemas.base import Terms, refusal
+from app.schemas.base import Named, Terms, refusal
 from app.schemas.calibration import CalibrationRequest
 from app.schemas.requests import PriceRequest
 
@@ -40,13 +41,13 @@ class RunningEstimate(Answer):
     standard_error: NotRequired[float]
     """Sum of the simulated trades' standard errors, in currency units. It bounds the value's."""
     paths: NotRequired[int]
-    """The most paths that any of them has had."""
+    """How many paths have run: the most that any of them has had."""
 
 
 class JobError(Answer):
     """Why a job has no result."""
 
-    code: JobErrorCode
+    code: Annotated[JobErrorCode, Named("JobErrorCode", "Why a job has no result.", growing=True)]
     """The kind of cause. Later releases may add codes."""
     detail: str
     """The cause, and the remedy."""
@@ -54,14 +55,12 @@ class JobError(Answer):
     """With `invalid_request`, each fault found."""
 
 
-class Job(Answer):
-    """A job as it stands."""
+class JobState(Answer):
+    """What every job has."""
 
     id: str
     """Names the job until `expires_at`."""
-    type: JobType
-    """The field of the request that it answers."""
-    status: JobStatus
+    status: Annotated[JobStatus, Named("JobStatus", "How far a job has come.")]
     """`succeeded`, `failed` and `cancelled` are final."""
     progress: float
     """Share of the work that is done, from 0 to 1. It never falls."""
@@ -75,7 +74,33 @@ class Job(Answer):
     """When its status became final."""
     expires_at: NotRequired[datetime]
     """When it will be forgotten. An unfinished job never is."""
-    result: NotRequired[PriceAnswer | CalibrationAnswer]
-    """Once it has succeeded, what the direct route would answer."""
     error: NotRequired[JobError]
     """Once it has failed."""
+
+
+class PriceJob(JobState):
+    """A job that prices a book."""
+
+    type: Literal["prices"]
+    result: NotRequired[PriceAnswer]
+    """Once it has succeeded, what `POST /v1/prices` would answer."""
+
+
+class CalibrationJob(JobState):
+    """A job that fits a model."""
+
+    type: Literal["calibration"]
+    result: NotRequired[CalibrationAnswer]
+    """Once it has succeeded, what `POST /v1/calibrations` would answer."""
+
+
+Job = TypeAliasType(
+    "Job",
+    Annotated[
+        PriceJob | CalibrationJob,
+        Field(
+            discriminator="type",
+            description="A job as it stands. Its `type` is the field that held the request.",
+        ),
+    ],
+)

@@ -39,7 +39,7 @@ class LognormalEffective(Nameable):
 
     type: Literal["lognormal_effective"]
     volatility: EffectiveVolatility
-    """Log-normal volatility of the annually compounded forward rates: 30% is 0.3."""
+    """Log-normal volatility of the annually compounded forward rates, as a decimal: 30% is 0.3."""
 
 
 class LiborMarket(Nameable):
@@ -47,7 +47,7 @@ class LiborMarket(Nameable):
 
     type: Literal["libor_market"]
     volatility: ForwardVolatility
-    """Log-normal volatility of each forward rate plus `shift`: 30% is 0.3."""
+    """Log-normal volatility of each forward rate plus `shift`, as a decimal: 30% is 0.3."""
     shift: Rate = 0.0
     """Added to each forward rate, as a decimal. Rates stay above its negative."""
     correlation_decay: CorrelationDecay

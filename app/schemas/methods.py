@@ -5,14 +5,17 @@ from typing import Annotated, Literal
 from pydantic import Field
 from typing_extensions import TypeAliasType
 
-from app.schemas.base import AnyCase, Terms
+from app.schemas.base import AnyCase, Named, Terms
 
 MAX_PATHS = 2_000_000_000
 MAX_PATH_STEPS = 1_500
 MAX_LATTICE_STEPS = 20_000
 MAX_PDE_STEPS = 5_000
 
-MethodType = Literal["closed_form", "quadrature", "pde", "lattice", "monte_carlo"]
+MethodType = Annotated[
+    Literal["closed_form", "quadrature", "pde", "lattice", "monte_carlo"],
+    Named("MethodType", "The method that gave a number.", growing=True),
+]
 Approximation = Annotated[Literal["none", "averaged_volatility", "stochastic_duration"], AnyCase()]
 Sampling = Annotated[
     Literal["crude", "antithetic", "stratified", "empirical_martingale", "sobol"], AnyCase()
@@ -45,7 +48,7 @@ class Pde(Terms):
 
     type: Literal["pde"]
     steps: Annotated[int, Field(ge=4, le=MAX_PDE_STEPS)] | None = None
-    """Steps in time, with twice as many in the rate. Default: refine until the price settles."""
+    """How many steps in time, and twice that in the rate. Default: refine until it settles."""
 
 
 class Lattice(Terms):
@@ -53,7 +56,7 @@ class Lattice(Terms):
 
     type: Literal["lattice"]
     steps: Annotated[int, Field(ge=1, le=MAX_LATTICE_STEPS)] = 1_000
-    """Steps up to the trade's last decision. More are added where its dates need them."""
+    """How many steps up to the trade's last decision. More are added where its dates need them."""
     shape: Annotated[Literal["binomial", "trinomial"], AnyCase()] | None = None
     """Default: binomial for Vasicek and CIR, and trinomial for the other models."""
     show_tree: bool = False
@@ -65,7 +68,7 @@ class MonteCarlo(Terms):
 
     type: Literal["monte_carlo"]
     paths: Annotated[int, Field(ge=2, le=MAX_PATHS)] | None = None
-    """Rounded up to whole batches. Default: 131,072, or with `target_error` a limit of 2^22."""
+    """How many, rounded up to batches. Default: 131,072, or with `target_error` a limit of 2^22."""
     seed: Seed = 1
     """The same seed gives the same bits, on any number of threads or workers."""
     sampling: Sampling = "sobol"
@@ -73,13 +76,14 @@ class MonteCarlo(Terms):
     target_error: Annotated[float, Field(gt=0)] | None = None
     """Stop each trade when its `standard_error` is at most this, in currency units."""
     steps: Annotated[int, Field(ge=1, le=MAX_PATH_STEPS)] | None = None
-    """Take about this many Euler steps to the trade's last date, in place of exact transitions."""
+    """About how many Euler steps to the trade's last date, in place of exact transitions."""
 
 
 Method = TypeAliasType(
     "Method",
     Annotated[
-        Auto | ClosedForm | Quadrature | Pde | Lattice | MonteCarlo, Field(discriminator="type")
+        Auto | ClosedForm | Quadrature | Pde | Lattice | MonteCarlo,
+        Field(discriminator="type", description="How prices are computed."),
     ],
 )
 AUTO = Auto(type="auto")

@@ -24,7 +24,7 @@ class PiecewiseSpeed(Piecewise):
     """A mean reversion that is constant between given times."""
 
     values: list[Speed]
-    """One more than `times`: the first holds from today, and the last for ever."""
+    """Speeds per year, one more than `times`: the first holds from today, and the last for ever."""
 
 
 def _number_or_object(value: object) -> str:
@@ -86,7 +86,7 @@ class GaussianHjm(Nameable):
     factors: Annotated[list[Factor], Field(min_length=1, max_length=MAX_FACTORS)]
     """The factors."""
     correlation: list[list[Correlation]] | None = None
-    """Correlation matrix of the factors. Default: independent."""
+    """Correlation matrix of the factors, from -1 to 1. Default: independent."""
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -105,7 +105,7 @@ class Equilibrium(Nameable):
     long_run_mean: Rate
     """The level to which the short rate tends in the real world, as a decimal."""
     market_price_of_risk: PriceOfRisk = 0.0
-    """Lowers the short rate's drift by this times its volatility (CIR: times volatility x rate)."""
+    """A pure number. The drift falls by this x volatility (CIR: by this x volatility x rate)."""
 
 
 class Vasicek(Equilibrium):
@@ -129,7 +129,7 @@ class StochasticMean(Equilibrium):
     mean_level_volatility: Volatility
     """Normal volatility of that level, as a decimal."""
     mean_level_price_of_risk: PriceOfRisk = 0.0
-    """Lowers that level's drift by this times its volatility."""
+    """A pure number. That level's drift falls by this times its volatility."""
 
 
 class Cir(Equilibrium):
@@ -137,7 +137,7 @@ class Cir(Equilibrium):
 
     type: Literal["cir"]
     volatility: RootVolatility
-    """The sigma that multiplies the root of the short rate, typically 0.03 to 0.2."""
+    """The sigma that multiplies the root of the short rate, as a decimal: often 0.03 to 0.2."""
 
     @model_validator(mode="after")
     def _not_negative(self) -> Self:
@@ -177,4 +177,10 @@ class BinomialTree(Nameable):
 EquilibriumModel = Vasicek | Cir | StochasticMean
 GaussianModel = HoLee | HullWhite | GaussianHjm | Vasicek | StochasticMean
 ModelDefinition = GaussianModel | Cir | BinomialTree | QuotedModel | LognormalModel
-Model = TypeAliasType("Model", Annotated[ModelDefinition | Stored, Field(discriminator="type")])
+Model = TypeAliasType(
+    "Model",
+    Annotated[
+        ModelDefinition | Stored,
+        Field(discriminator="type", description="A model: its parameters, or a stored one."),
+    ],
+)

@@ -48,11 +48,11 @@ class PiecewiseVolatility(Piecewise):
     """A volatility that is constant between given times."""
 
     values: list[NormalVolatility]
-    """One more than `times`: the first holds from today, and the last for ever."""
+    """As decimals, one more than `times`: the first holds from today, and the last for ever."""
 
 
 class PiecewiseLognormalVolatility(Piecewise):
     """A log-normal volatility that is constant between given times."""
 
     values: list[LognormalVolatility]
-    """One more than `times`: the first holds from today, and the last for ever."""
+    """As decimals, one more than `times`: the first holds from today, and the last for ever."""

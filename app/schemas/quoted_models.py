@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from app.schemas.base import refusal
+from app.schemas.base import Named, refusal
 from app.schemas.piecewise import PiecewiseLognormalVolatility, PiecewiseVolatility
 from app.schemas.stored import Nameable
 from app.schemas.surfaces import (
@@ -66,18 +66,22 @@ class Sabr(Nameable):
 
     type: Literal["sabr"]
     alpha: Alpha
-    """Today's volatility, which multiplies the shifted forward to the power `beta`."""
+    """Today's volatility, as a decimal. It multiplies the shifted forward to the power `beta`."""
     beta: Beta
-    """That power: 0 is normal and 1 log-normal."""
+    """That power, from 0 to 1: 0 is normal and 1 log-normal."""
     rho: Rho
-    """Correlation of the forward with its volatility."""
+    """Correlation of the forward with its volatility, from -1 to 1."""
     nu: Nu
     """Log-normal volatility of the volatility, as a decimal."""
     shift: Rate = 0.0
     """Added to the forward rate and the strike, as a decimal."""
 
 
-RateFormula = Annotated[Black | Bachelier | Sabr, Field(discriminator="type")]
+RateFormula = Annotated[
+    Black | Bachelier | Sabr,
+    Field(discriminator="type"),
+    Named("RateFormula", "A formula in which options on rates are quoted."),
+]
 
 
 class ByInstrument(Nameable):

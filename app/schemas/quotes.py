@@ -78,7 +78,7 @@ Quote = TypeAliasType(
     "Quote",
     Annotated[
         DepositQuote | SwapQuote | FraQuote | FutureQuote | ZeroRateQuote | BondQuote,
-        Field(discriminator="type"),
+        Field(discriminator="type", description="A quote that a curve can be bootstrapped from."),
     ],
 )
 

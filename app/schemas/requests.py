@@ -4,19 +4,31 @@ from typing import Annotated
 
 from pydantic import Field
 
-from app.schemas.base import DISTINCT_KEYS, AnyCase, Terms
+from app.schemas.base import DISTINCT_KEYS, AnyCase, Named, Terms
 from app.schemas.conventions import Compounding, Frequency, Holidays, IndexName
-from app.schemas.curves import Curve
+from app.schemas.curves import Curve, IndexFixings
 from app.schemas.instruments import Instrument
 from app.schemas.methods import AUTO, Method
 from app.schemas.models import Model
 from app.schemas.risk import MAX_SCENARIOS, KeyTenors, RiskKind, Scenario
-from app.schemas.times import Date, Tenor, When
+from app.schemas.times import Tenor, When
 from app.schemas.units import Rate
 
 MAX_TRADES = 100_000
 MAX_TIMES = 50_000
 MAX_GRID = 1_000
+
+RiskFigure = Annotated[RiskKind, AnyCase(), Named("RiskFigure", "A risk figure to compute.")]
+ForecastCurves = Annotated[
+    dict[IndexName, Curve],
+    DISTINCT_KEYS,
+    Named("ForecastCurves", "Curves by the index that each forecasts."),
+]
+Fixings = Annotated[
+    dict[IndexName, IndexFixings],
+    DISTINCT_KEYS,
+    Named("Fixings", "Past rates by index, then by date, as decimals."),
+]
 
 
 class MarketRequest(Terms):
@@ -27,9 +39,9 @@ class MarketRequest(Terms):
 
     Required unless the model has a curve of its own.
     """
-    forecast_curves: Annotated[dict[IndexName, Curve], DISTINCT_KEYS] | None = None
+    forecast_curves: ForecastCurves | None = None
     """Curves for other indexes. One given as quotes is bootstrapped against `curve`."""
-    fixings: Annotated[dict[IndexName, dict[Date, Rate]], DISTINCT_KEYS] | None = None
+    fixings: Fixings | None = None
     """Past rates by index, then by date. The valuation date's is used if given, else forecast."""
     holidays: Holidays | None = None
     """Extra holidays by calendar, for the trades and for curves given in this request."""
@@ -55,7 +67,7 @@ class PriceRequest(ModelRequest):
     """Whether the measures of European options on rates and bonds hold implied volatilities."""
     implied_shift: Rate = 0.0
     """Added to a rate's forward and strike for its implied log-normal volatility, as a decimal."""
-    risk: Annotated[list[Annotated[RiskKind, AnyCase()]], Field(max_length=20)] | None = None
+    risk: Annotated[list[RiskFigure], Field(max_length=20)] | None = None
     """The figures to put in each result's `risk`, and in the total's."""
     key_tenors: KeyTenors | None = None
     """For `key_rate_delta`. Default: 3M, 6M, 1Y, 2Y, 3Y, 5Y, 7Y, 10Y, 15Y, 20Y and 30Y."""

@@ -86,7 +86,7 @@ class Scenario(Terms):
     volatility: Shift = 0.0
     """Added to each of the model's volatilities, as a decimal in that volatility's own unit."""
     volatility_factor: Annotated[float, Field(ge=0, le=100)] = 1.0
-    """Multiplies each of them first: 1.1 is a rise by a tenth."""
+    """A pure number that multiplies each of them first: 1.1 is a rise by a tenth."""
 
     @model_validator(mode="after")
     def _shaped(self) -> Self:

@@ -68,7 +68,7 @@ class SimulationAnswer(Warned):
     points: list[SimulatedPoint]
     """One for each time, in the request's order."""
     quantiles: list[float]
-    """The probabilities of each fan's quantiles."""
+    """The probabilities of each fan's quantiles, as decimals."""
     paths: int
     """How many paths were run."""
     seed: int

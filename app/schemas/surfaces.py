@@ -112,11 +112,11 @@ class SabrCube(SwaptionSurface):
 
     type: Literal["sabr_cube"]
     alpha: NumberOrTable[Alpha]
-    """Today's volatility, which multiplies the shifted forward to the power `beta`."""
+    """Today's volatility, as a decimal. It multiplies the shifted forward to the power `beta`."""
     beta: NumberOrTable[Beta]
-    """That power: 0 is normal and 1 log-normal."""
+    """That power, from 0 to 1: 0 is normal and 1 log-normal."""
     rho: NumberOrTable[Rho]
-    """Correlation of the forward with its volatility."""
+    """Correlation of the forward with its volatility, from -1 to 1."""
     nu: NumberOrTable[Nu]
     """Log-normal volatility of the volatility, as a decimal."""
 

@@ -147,19 +147,37 @@ def shown(point: Point | str) -> str:
     return f"{point:.10g}" if isinstance(point, float) else str(point)
 
 
-def _text_or_years(*examples: Any) -> WithJsonSchema:
-    years = {"type": "number", "minimum": -MAX_YEARS, "maximum": MAX_YEARS}
-    return WithJsonSchema({"anyOf": [{"type": "string"}, years], "examples": list(examples)})
+def _text_or_years(text: str, years: dict[str, Any], *examples: Any) -> WithJsonSchema:
+    forms = [
+        {"type": "string", "description": text},
+        {"type": "number", "maximum": MAX_YEARS, **years},
+    ]
+    return WithJsonSchema({"anyOf": forms, "examples": list(examples)})
 
 
 When = Annotated[
     Point,
     _ReadBy(read_point),
     PlainSerializer(spelt),
-    _text_or_years("2031-03-18", "18M", 2.5),
+    _text_or_years(
+        'An ISO date, a length such as "18M", or an IMM code such as "H27".',
+        {"minimum": -MAX_YEARS, "description": "Years from the valuation date."},
+        "2031-03-18",
+        "18M",
+        2.5,
+    ),
 ]
 Tenor = Annotated[
-    Length, _ReadBy(_read_length), PlainSerializer(spelt), _text_or_years("5Y", "1Y6M", 5)
+    Length,
+    _ReadBy(_read_length),
+    PlainSerializer(spelt),
+    _text_or_years(
+        'A length such as "5Y", "1Y6M" or "2W".',
+        {"exclusiveMinimum": 0, "description": "Years."},
+        "5Y",
+        "1Y6M",
+        5,
+    ),
 ]
 Date = Annotated[
     date,

@@ -1,13 +1,13 @@
 """Between prices and volatilities: the bodies and the answers."""
 
-from typing import Annotated, Literal, NotRequired, Self
+from typing import Annotated, NotRequired, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 from typing_extensions import TypeAliasType
 
 from app.schemas.answers import Answer, Ids, TradeError, Warned
-from app.schemas.base import AnyCase, Terms, doubt, refusal
-from app.schemas.conventions import INDEXES
+from app.schemas.base import Named, Terms, doubt, refusal
+from app.schemas.conventions import INDEXES, VolatilityType
 from app.schemas.instruments.bonds import BondForwardOption, BondFutureOption, BondOption
 from app.schemas.instruments.periods import Cap, Floor, FraOption, RateFutureOption
 from app.schemas.instruments.swaps import Swaption
@@ -29,16 +29,18 @@ EuropeanOption = TypeAliasType(
         | BondOption
         | BondForwardOption
         | BondFutureOption,
-        Field(discriminator="type"),
+        Field(discriminator="type", description="An option that has an implied volatility."),
     ],
 )
-CapOrFloor = Annotated[Cap | Floor, Field(discriminator="type")]
+CapOrFloor = Annotated[
+    Cap | Floor, Field(discriminator="type"), Named("CapOrFloor", "A cap or a floor.")
+]
 
 
 class Convention(Terms):
     """The formula in which a volatility is quoted."""
 
-    volatility_type: Annotated[Literal["normal", "lognormal"], AnyCase()]
+    volatility_type: VolatilityType
     """Bachelier's formula or Black's. It is never guessed."""
     shift: Rate = 0.0
     """Added to the forward and the strike under a log-normal volatility, as a decimal."""

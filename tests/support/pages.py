@@ -18,13 +18,18 @@ ADDRESS = "localhost:8000"
 _BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
+def blocks(text):
+    """Each fenced block, as its language and its text."""
+    return _BLOCK.findall(text)
+
+
 def exchanges(text):
     """Each command, with the answer shown."""
-    blocks = [*_BLOCK.findall(text), ("", "")]
-    for place, (language, command) in enumerate(blocks):
+    found = [*blocks(text), ("", "")]
+    for place, (language, command) in enumerate(found):
         if language == "sh" and "curl " in command:
             assert ADDRESS in command, f"This does not address {ADDRESS}:\n{command}"
-            language, shown = blocks[place + 1]
+            language, shown = found[place + 1]
             assert language == "json", f"No answer is shown for:\n{command}"
             yield command, json.loads(shown, parse_float=Decimal, parse_int=Decimal)
 

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 
 import httpx
 
+PROGRAM = (sys.executable, "-m", "app")
+
 
 def free_port():
     with socket.socket() as probe:
@@ -16,11 +18,11 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_until_ready(url, process=None, seconds=240):
+def wait_until_ready(url, process=None, seconds=240, probe="/readyz"):
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline and (process is None or process.poll() is None):
         try:
-            if httpx.get(f"{url}/readyz", trust_env=False).status_code == 200:
+            if httpx.get(url + probe, trust_env=False).status_code == 200:
                 return
         except httpx.TransportError:
             pass
@@ -28,8 +30,8 @@ def wait_until_ready(url, process=None, seconds=240):
     raise RuntimeError(f"The service at {url} did not become ready.")
 
 
-def serve_command(port, data_dir):
-    return [sys.executable, "-m", "app", "serve", "--port", str(port), "--data-dir", str(data_dir)]
+def serve_command(port, data_dir, program=PROGRAM):
+    return [*program, "serve", "--port", str(port), "--data-dir", str(data_dir)]
 
 
 def environment(**settings):
@@ -39,14 +41,18 @@ def environment(**settings):
 
 
 @contextmanager
-def running_service(data_dir, log=subprocess.DEVNULL, **settings):
+def running_service(
+    data_dir, log=subprocess.DEVNULL, program=PROGRAM, cwd=None, probe="/readyz", **settings
+):
     """Yields the process and a client for it."""
     port = free_port()
     url = f"http://127.0.0.1:{port}"
-    command = serve_command(port, data_dir)
-    with subprocess.Popen(command, env=environment(**settings), stdout=log, stderr=log) as process:
+    command = serve_command(port, data_dir, program)
+    with subprocess.Popen(
+        command, cwd=cwd, env=environment(**settings), stdout=log, stderr=log
+    ) as process:
         try:
-            wait_until_ready(url, process)
+            wait_until_ready(url, process, probe=probe)
             with httpx.Client(base_url=url, timeout=120, trust_env=False) as client:
                 yield process, client
         finally:

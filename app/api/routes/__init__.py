@@ -1,4 +1,7 @@
-"""The routes. A function's name is its operation id, and its docstring its description."""
+"""The routes. A function's name is its operation id, and its docstring its description.
+
+Generated clients name their functions by the id and their modules by the tag, so both are public.
+"""
 
 from fastapi import APIRouter
 

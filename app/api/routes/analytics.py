@@ -28,7 +28,8 @@ async def analyse_bond(request: Request) -> Response:
 
 
 @router.post(
-    "/v1/rate-conversions", **documented("analytics", RateConversionAnswer, RateConversionRequest)
+    "/v1/rate-conversions",
+    **documented("analytics", RateConversionAnswer, RateConversionRequest, store=False),
 )
 async def convert_rate(request: Request) -> Response:
     """Restate a rate in another compounding or day count."""

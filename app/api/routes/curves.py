@@ -32,7 +32,7 @@ def get_curve(request: Request, reference: Reference) -> Response:
 
 
 @router.post("/v1/curves/{id}/rates", **documented("curves", answers.RatesAnswer, RatesRequest))
-async def get_rates(request: Request, reference: Reference) -> Response:
+async def get_curve_rates(request: Request, reference: Reference) -> Response:
     """Read a stored curve at any times, as discount factors and zero, forward and par rates."""
     return await serve(request, RatesRequest, partial(service_of(request).curves.rates, reference))
 

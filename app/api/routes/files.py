@@ -8,31 +8,19 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic_core import to_json
 from starlette.concurrency import run_in_threadpool
 
-from app.api.documentation import documented
+from app.api.documentation import documented_file
 from app.api.exchange import HEAVY_BODY_BYTES, answer, read_body, service_of
 from app.errors import InvalidRequestError
 from app.files import books, curves, series, volatilities
 from app.files.readings import Reading
 from app.schemas import answers, files
 from app.schemas.curves import Curve
-from app.schemas.parsing import abridged, adapter, parse
+from app.schemas.parsing import abridged, parse
 
 router = APIRouter()
 
 # Any site's page can post these to this address without asking, so a browser may not use them.
 _FORM_TYPES = ("", "text/plain", "application/x-www-form-urlencoded")
-
-
-def _documented(kind: Any, options: type[files.FileOptions], status: int = 200) -> dict[str, Any]:
-    described = documented("files", kind, Curve, status)
-    described["responses"]["415"]["description"] = "The file came as a form, not as the body."
-    parameters = [
-        {"name": name, "in": "query", "description": of["description"], "schema": of["anyOf"][0]}
-        for name, of in adapter(options).json_schema()["properties"].items()
-    ]
-    content = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
-    body = {"required": True, "description": "A CSV, TSV or xlsx file.", "content": content}
-    return described | {"openapi_extra": {"parameters": parameters, "requestBody": body}}
 
 
 async def _computed(request: Request, work: Callable[[bytes], Response]) -> Response:
@@ -75,7 +63,10 @@ async def _serve(
     return await _computed(request, work)
 
 
-@router.post("/v1/curves/import", **_documented(answers.CurveAnswer, files.CurveFileOptions, 201))
+@router.post(
+    "/v1/curves/import",
+    **documented_file(answers.CurveAnswer, files.CurveFileOptions, 201, store=True),
+)
 async def import_curve(request: Request) -> Response:
     """Read a curve from a file, build it and store it."""
 
@@ -90,14 +81,14 @@ async def import_curve(request: Request) -> Response:
     return await _computed(request, work)
 
 
-@router.post("/v1/files/curve", **_documented(files.CurveFile, files.CurveFileOptions))
+@router.post("/v1/files/curve", **documented_file(files.CurveFile, files.CurveFileOptions))
 async def read_curve_file(request: Request) -> Response:
     """Read a curve's definition from a file, to edit or to send in a request."""
     return await _serve(request, curves.read_curve, files.CurveFileOptions, files.CurveFile)
 
 
 @router.post(
-    "/v1/files/volatilities", **_documented(files.VolatilityFile, files.VolatilityFileOptions)
+    "/v1/files/volatilities", **documented_file(files.VolatilityFile, files.VolatilityFileOptions)
 )
 async def read_volatility_file(request: Request) -> Response:
     """Read a volatility matrix as the `quotes` of a calibration."""
@@ -106,19 +97,19 @@ async def read_volatility_file(request: Request) -> Response:
     )
 
 
-@router.post("/v1/files/fixings", **_documented(files.FixingFile, files.FixingFileOptions))
+@router.post("/v1/files/fixings", **documented_file(files.FixingFile, files.FixingFileOptions))
 async def read_fixing_file(request: Request) -> Response:
     """Read past rates as the `fixings` of a request."""
     return await _serve(request, series.read_fixings, files.FixingFileOptions, files.FixingFile)
 
 
-@router.post("/v1/files/history", **_documented(files.HistoryFile, files.HistoryFileOptions))
+@router.post("/v1/files/history", **documented_file(files.HistoryFile, files.HistoryFileOptions))
 async def read_history_file(request: Request) -> Response:
     """Read a rate history as the `rates` and the `step` of an estimation."""
     return await _serve(request, series.read_history, files.HistoryFileOptions, files.HistoryFile)
 
 
-@router.post("/v1/files/book", **_documented(files.BookFile, files.BookFileOptions))
+@router.post("/v1/files/book", **documented_file(files.BookFile, files.BookFileOptions))
 async def read_book_file(request: Request) -> Response:
     """Read a table of trades as the `instruments` of a request."""
     return await _serve(request, books.read_book, files.BookFileOptions, files.BookFile)

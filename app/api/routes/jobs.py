@@ -9,7 +9,7 @@ from fastapi import APIRouter, Header, Path, Request, Response
 from starlette.concurrency import run_in_threadpool
 from starlette.responses import StreamingResponse
 
-from app.api.documentation import documented
+from app.api.documentation import documented, header
 from app.api.exchange import computed, json_body, service_of
 from app.errors import RatesmithError, UnavailableError
 from app.schemas.answers import Remark
@@ -37,7 +37,15 @@ def _answer(standing: Standing, status: int = 200, **headers: str) -> Response:
     return Response(standing.json(), status, headers, "application/json")
 
 
-@router.post("/v1/jobs", **documented("jobs", Job, JobRequest, 202))
+def _documented_intake() -> dict[str, Any]:
+    options = documented("jobs", Job, JobRequest, 202)
+    options["responses"]["202"]["headers"] = header(
+        "Location", "The path at which to read the job."
+    )
+    return options
+
+
+@router.post("/v1/jobs", **_documented_intake())
 async def create_job(request: Request, key: IdempotencyKey = None) -> Response:
     """Check a pricing or calibration request at once, and queue it for the workers."""
     service, settings = service_of(request), request.app.state.settings
@@ -86,7 +94,8 @@ def _documented_events() -> dict[str, Any]:
     options = documented("jobs", str)
     options["responses"]["200"] = {
         "description": "Events, each of whose `data` is a `Job`.",
-        "content": {"text/event-stream": {"schema": {"type": "string"}}},
+        # No type: some tools take it as that of the whole stream, and others as each event's.
+        "content": {"text/event-stream": {"schema": {"description": "Server-sent events."}}},
     }
     return options
 

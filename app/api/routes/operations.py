@@ -22,13 +22,13 @@ RequireRedis = Annotated[
 
 
 @router.get("/healthz", **documented("operations", answers.Health))
-async def health() -> Response:
+async def check_health() -> Response:
     """Whether the process is alive."""
     return answer({"status": "ok"})
 
 
 @router.get("/readyz", **documented("operations", answers.Health))
-async def readiness(request: Request, require_redis: RequireRedis = True) -> Response:
+async def check_readiness(request: Request, require_redis: RequireRedis = True) -> Response:
     """Whether the kernels are compiled, Redis answers and the process is not shutting down."""
     service = service_of(request)
     service.check_ready()
@@ -38,6 +38,6 @@ async def readiness(request: Request, require_redis: RequireRedis = True) -> Res
 
 
 @router.get("/metrics", **documented("operations", str))
-def metrics(request: Request) -> Response:
+def get_metrics(request: Request) -> Response:
     """Prometheus metrics of every process that shares this one's Redis, labelled by `process`."""
     return Response(service_of(request).metrics.exposition(), media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -40,7 +40,7 @@ async def imply_spreads(request: Request) -> Response:
     )
 
 
-@router.get("/v1/capabilities", **documented("pricing", answers.Capabilities))
+@router.get("/v1/capabilities", **documented("pricing", answers.Capabilities, store=False))
 def list_capabilities() -> Response:
     """Which instrument prices under which model by which method."""
     return answer(capabilities())

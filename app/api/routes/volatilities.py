@@ -42,7 +42,7 @@ async def strip_caps(request: Request) -> Response:
 @router.post(
     "/v1/flat-volatilities", **documented("volatilities", VolatilityAnswer, FlatVolatilityRequest)
 )
-async def flatten_volatilities(request: Request) -> Response:
+async def imply_flat_volatilities(request: Request) -> Response:
     """The one volatility that gives each option its price under a quoted model."""
     service = service_of(request)
     use_case = partial(flattened, service.curves, service.models)

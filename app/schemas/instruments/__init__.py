@@ -32,6 +32,6 @@ Instrument = TypeAliasType(
         | yields.YieldOption
         | assets.AssetOption
         | assets.ExchangeOption,
-        Field(discriminator="type"),
+        Field(discriminator="type", description="A trade."),
     ],
 )

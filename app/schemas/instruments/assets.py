@@ -21,7 +21,7 @@ class Asset(Terms):
     volatility: LognormalVolatility
     """Log-normal volatility of the spot price, as a decimal."""
     rate_correlation: Correlation = 0.0
-    """Correlation with the model's first factor."""
+    """Correlation with the model's first factor, from -1 to 1."""
 
 
 class AssetOption(Trade):
@@ -47,6 +47,6 @@ class ExchangeOption(Trade):
     deliver: Asset
     """The asset given."""
     correlation: Correlation
-    """Correlation between the two."""
+    """Correlation between the two, from -1 to 1."""
     expiry: When
     """Day of exercise."""

@@ -4,15 +4,27 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from app.schemas.base import AnyCase, Terms, refusal
+from app.schemas.base import AnyCase, Named, Terms, refusal
 from app.schemas.conventions import Frequency, IndexName
 from app.schemas.legs import StripTerms
 from app.schemas.times import When
 from app.schemas.units import Amount, Rate
 
-Side = Annotated[Literal["payer", "receiver"], AnyCase()]
-Right = Annotated[Literal["call", "put"], AnyCase()]
-StrikeType = Annotated[Literal["clean", "dirty"], AnyCase()]
+Side = Annotated[
+    Literal["payer", "receiver"],
+    AnyCase(),
+    Named("Side", "Whether the holder pays or receives the fixed rate."),
+]
+Right = Annotated[
+    Literal["call", "put"],
+    AnyCase(),
+    Named("Right", "A call gains when what it is written on rises, and a put when that falls."),
+]
+StrikeType = Annotated[
+    Literal["clean", "dirty"],
+    AnyCase(),
+    Named("StrikeType", "Whether a price leaves out accrued interest (clean) or holds it."),
+]
 
 
 class Trade(Terms):
@@ -31,7 +43,7 @@ class IndexedTrade(Trade):
     index: IndexName | None = None
     """The floating rate, which supplies the conventions. Without it, `curve` forecasts."""
     current_fixing: Rate | None = None
-    """With no index, the rate of the period that is running. An index takes `fixings` instead."""
+    """With no index, the running period's rate, as a decimal. An index takes `fixings` instead."""
 
 
 class NotionalStep(Terms):

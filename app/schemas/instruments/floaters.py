@@ -33,7 +33,7 @@ class FloatingBond(Strip):
     fixing_days: Lag | None = None
     """Observe the rate this many business days before the usual day, as in a SOFR look-back."""
     observations: Annotated[int, Field(ge=1, le=MAX_OBSERVATIONS)] = 1
-    """The coupon is the mean of this many observations, the last of them on the fixing day."""
+    """How many observations the coupon is the mean of. The last is on the fixing day."""
     observation_step: Tenor | None = None
     """Time between observations, such as "1W". Required with more than one."""
     cap: Rate | None = None

@@ -33,7 +33,7 @@ class Mortgage(BondTerms, Trade):
     cpr: Annotated[float, Field(ge=0, lt=1)] | None = None
     """With the `prepayment` cpr, the share of the principal prepaid in a year, as a decimal."""
     psa: Annotated[float, Field(ge=0, le=1600)] | None = None
-    """With the `prepayment` psa, the speed: 100 rises to a CPR of 6% in month 30 from `start`."""
+    """With the `prepayment` psa, in percent: 100 rises to a CPR of 6% in month 30 from `start`."""
     tranche: Tranche = "whole"
     """A floater earns the one-period rate on `share` of the principal; the inverse, the rest."""
     share: Annotated[float, Field(ge=0, le=1)] | None = None

@@ -64,7 +64,10 @@ class RateFuture(PeriodTerms, IndexedTrade):
 
     type: Literal["rate_future"]
     strike: FuturesPrice | None = None
-    """The price last settled. The value is notional x accrual x (price - this) / 100, else zero."""
+    """The price last settled: 100 less a rate in percent.
+
+    The value is notional x accrual x (price - this) / 100. Without it, the value is zero.
+    """
 
 
 class RateFutureOption(PeriodTerms, IndexedTrade):

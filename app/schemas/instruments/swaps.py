@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from app.schemas.base import AnyCase, refusal
+from app.schemas.base import AnyCase, Named, refusal
 from app.schemas.instruments.base import (
     IndexedTrade,
     NotionalSchedule,
@@ -14,6 +14,12 @@ from app.schemas.legs import SwapTerms
 from app.schemas.times import When
 from app.schemas.units import Rate
 
+SwapPayment = Annotated[
+    Literal["end", "start"],
+    AnyCase(),
+    Named("SwapPayment", "When in each period a swap's legs are paid."),
+]
+
 
 class SwapTrade(SwapTerms, IndexedTrade):
     """What a swap and an option on one have in common."""
@@ -22,7 +28,7 @@ class SwapTrade(SwapTerms, IndexedTrade):
     """Whether the holder pays or receives the fixed rate."""
     spread: Rate = 0.0
     """Added to the floating rate, after any compounding, as a decimal."""
-    payment: Annotated[Literal["end", "start"], AnyCase()] = "end"
+    payment: SwapPayment = "end"
     """With `start`, both legs are paid in full on each period's first day. That needs a model."""
     notional_schedule: NotionalSchedule | None = None
     """Changes of notional, for amortising or accreting. `notional` holds until the first."""

@@ -42,7 +42,7 @@ class YieldLeg(Terms):
     tenor: Tenor
     """Length of the yield."""
     weight: Annotated[float, Field(ge=-1e6, le=1e6)]
-    """Its weight: 1 for a level; -1 and 1 for a slope; 1, -2 and 1 for a butterfly."""
+    """A pure number: 1 for a level; -1 and 1 for a slope; 1, -2 and 1 for a butterfly."""
 
 
 class YieldOption(Trade):
