@@ -9,8 +9,7 @@ from time import perf_counter
 from pydantic_core import to_json
 
 from app.core.batches import run_batches
-from app.schemas.parsing import parse
-from app.schemas.requests import PriceRequest
+from app.schemas.columns import parse_book
 from app.services.prices import planned, priced
 from app.services.service import Service
 from benchmarks.service import Json
@@ -30,7 +29,7 @@ def _seconds(step: Callable[[], object], rounds: int) -> float:
 def stages(service: Service, body: Json, rounds: int) -> list[float]:
     """Pricing is all that is left after resolving: any risk, and building the results."""
     raw = json.dumps(body).encode()
-    request, _ = parse(PriceRequest, raw)
+    request, _ = parse_book(raw)
     answer = priced(service.curves, service.models, request)
     pricing, _, _ = planned(service.curves, service.models, request)
     gc.disable()  # The server's collector rarely runs either.
@@ -38,7 +37,7 @@ def stages(service: Service, body: Json, rounds: int) -> list[float]:
         parsing, resolving, whole, serialising = (
             _seconds(step, rounds)
             for step in (
-                lambda: parse(PriceRequest, raw),
+                lambda: parse_book(raw),
                 lambda: sum(1 for _ in run_batches(request.instruments, pricing.task)),
                 lambda: priced(service.curves, service.models, request),
                 lambda: to_json(answer),

@@ -14,7 +14,9 @@ from starlette.concurrency import run_in_threadpool
 
 from app.api.heavy import HeavyLane
 from app.schemas.answers import Remark
+from app.schemas.columns import parse_book
 from app.schemas.parsing import abridged, parse
+from app.schemas.requests import PriceRequest
 from app.services.lanes import LANE, Lane, WrongLaneError
 from app.services.service import Service
 
@@ -104,7 +106,7 @@ async def computed(
 
     def begin() -> Response | Callable[[], Response]:
         """The answer, or the rest of the work if that must move to the heavy lane."""
-        terms, warnings = parse(kind, body)
+        terms, warnings = parse_book(body) if kind is PriceRequest else parse(kind, body)
         # For this call alone, which has a copy of the context.
         LANE.set(Lane.HEAVY if large else Lane.LIGHT)
         try:

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import fields, is_dataclass, replace
-from operator import attrgetter
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.core.kernels import kernel
+from app.schemas.columns import values_of
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -25,7 +25,7 @@ def floats(values: Iterable[float]) -> Floats:
 
 
 def column_of(items: Sequence[object], field: str) -> Floats:
-    return np.fromiter(map(attrgetter(field), items), np.float64, len(items))
+    return np.array(values_of(items, field), np.float64)
 
 
 @kernel

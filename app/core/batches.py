@@ -1,11 +1,10 @@
 """Sorting a mixed list of terms into batches that array code can treat alike."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from operator import attrgetter, itemgetter
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from typing import Any, Literal, TypeVar, cast, get_args, get_origin
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from app.core.faults import UnpriceableError
 from app.errors import InvalidRequestError
 from app.schemas.answers import FaultCode
 from app.schemas.base import Terms
+from app.schemas.columns import Book, Columns, grouped
 from app.schemas.times import Point
 
 Item = TypeVar("Item")
@@ -59,23 +59,30 @@ def _labels(items: list[Any]) -> Sequence[object]:
     return list(zip(*varying, strict=True)) if varying else [None] * len(items)
 
 
-def _grouped(positions: Sequence[int], labels: Sequence[object]) -> Iterable[Sequence[int]]:
-    if labels.count(labels[0]) == len(labels):
-        return [positions]
-    groups: defaultdict[object, list[int]] = defaultdict(list)
-    for position, label in zip(positions, labels, strict=True):
-        groups[label].append(position)
-    return groups.values()
+def taken(items: Sequence[Item], positions: list[int]) -> Sequence[Item]:
+    """For positions in one batch."""
+    if isinstance(items, Book):
+        return cast(Sequence[Item], items.take(positions))
+    return list(map(items.__getitem__, positions))
+
+
+def _alike(items: Sequence[Any], among: Sequence[int]) -> Iterator[Sequence[int]]:
+    if len(among) < 2 or isinstance(items, Columns):
+        yield among
+        return
+    parts = items.part[among].tolist() if isinstance(items, Book) else [0]
+    for part in grouped(among, parts):
+        if isinstance(items, Book) and items.part[part[0]]:
+            yield part
+            continue
+        for kind in grouped(part, list(map(type, taken(items, list(part))))):
+            yield from grouped(kind, _labels(list(taken(items, list(kind)))))
 
 
 def _batches(items: Sequence[Any], among: Sequence[int]) -> Iterator[list[int]]:
-    if len(among) < 2:
-        yield list(among)
-        return
-    for kind in _grouped(among, list(map(type, map(items.__getitem__, among)))):
-        for group in _grouped(kind, _labels(list(map(items.__getitem__, kind)))):
-            for offset in range(0, len(group), BATCH_SIZE):
-                yield list(group[offset : offset + BATCH_SIZE])
+    for group in _alike(items, among):
+        for offset in range(0, len(group), BATCH_SIZE):
+            yield list(group[offset : offset + BATCH_SIZE])
 
 
 @dataclass(frozen=True)
@@ -98,7 +105,7 @@ def run_batches(
         remaining = batch
         while remaining:
             try:
-                outcome = work(list(map(items.__getitem__, remaining)))
+                outcome = work(taken(items, remaining))
             except UnpriceableError as error:
                 details = error.details(len(remaining))
                 yield from (

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
-from operator import attrgetter
 from typing import Protocol
 
 import numpy as np
@@ -30,6 +29,7 @@ from app.core.models.tree import GivenTree
 from app.core.reporting import add_cash_flows, results_of
 from app.core.totals import total_of
 from app.schemas.answers import Remark, Result, Total
+from app.schemas.columns import values_of
 from app.schemas.instruments.base import Trade
 from app.schemas.methods import AUTO, Method
 
@@ -114,6 +114,10 @@ class _Waiting:
     """The batch's rows, in the groups in which they are to be priced."""
 
 
+def _named(id_: str | None, result: Result) -> Result:
+    return result if id_ is None else {"id": id_, **result}
+
+
 def _priced(pricing: Pricing, trades: Sequence[Trade], task: Task, pricer: Pricer) -> _Done:
     prices = pricer.price(task)
     values = task.notionals * task.position.value.of(prices.values) + 0.0  # Not -0.0.
@@ -125,6 +129,8 @@ def _priced(pricing: Pricing, trades: Sequence[Trade], task: Task, pricer: Price
         add_cash_flows(results, task, prices, pricing.market)
     if pricing.extras:
         pricing.extras.add(Priced(pricing, trades, task, pricer, results))
+    if (ids := values_of(trades, "id")).count(None) < len(ids):
+        results = list(map(_named, ids, results))
     return _Done(results, doubts(trades, task.position) | prices.doubts)
 
 
@@ -186,16 +192,14 @@ def price_book(trades: Sequence[Trade], pricing: Pricing) -> PricedBook:
             pricing.model.fitted(pricing.market.curve)  # Refuses one that admits arbitrage.
         for places, outcome in _outcomes(pricing, trades):
             if isinstance(outcome, Fault):
-                results[places[0]] = {"error": {"code": outcome.code, "detail": outcome.detail}}
+                failed: Result = {"error": {"code": outcome.code, "detail": outcome.detail}}
+                results[places[0]] = _named(trades[places[0]].id, failed)
                 continue
             for place, result in zip(places, outcome.results, strict=True):
                 results[place] = result
             warnings |= {places[row]: detail for row, detail in outcome.doubts.items()}
             indexes.add(getattr(trades[places[0]], "index", None))
 
-    for place, id_ in enumerate(map(attrgetter("id"), trades)):
-        if id_ is not None:
-            results[place] = {"id": id_, **results[place]}
     remarks: list[Remark] = [
         {"pointer": f"/instruments/{at}", "detail": warnings[at]} for at in sorted(warnings)
     ]

@@ -8,7 +8,7 @@ from app.core.analytics.bonds import Discounting, analyse
 from app.core.analytics.estimation import estimate, with_price_of_risk
 from app.core.arrays import Floats
 from app.core.curves.building import point_times
-from app.core.curves.reports import curve_doubts, refuse_times
+from app.core.curves.reports import refuse_times
 from app.core.legs.setting import Setting
 from app.errors import InvalidRequestError, within
 from app.schemas.analytics import BondAnalyticsAnswer, BondAnalyticsRequest
@@ -40,7 +40,7 @@ def analysed(curves: Curves, request: BondAnalyticsRequest) -> BondAnalyticsAnsw
     discounting = Discounting(snapshot.curve, days / DAYS_PER_YEAR)
     answer = analyse(request, Setting(settlement or today, holidays), discounting)
     answer["ids"] = {"curve": snapshot.id}
-    answer["warnings"] += curve_doubts(snapshot.definition, snapshot.pillars, "/curve")
+    answer["warnings"] += snapshot.warnings("/curve")
     return answer
 
 
@@ -69,6 +69,6 @@ def estimated(curves: Curves, request: EstimationRequest) -> EstimationAnswer:
             snapshot = curves.snapshot(request.curve)
         answer = with_price_of_risk(answer, *_zero_rates(snapshot, request.maturities))
         answer["ids"] = {"curve": snapshot.id}
-        answer["warnings"] += curve_doubts(snapshot.definition, snapshot.pillars, "/curve")
+        answer["warnings"] += snapshot.warnings("/curve")
     model: Any = content_of(answer["model"])
     return {**answer, "model": model}

@@ -4,7 +4,7 @@ from datetime import date, timedelta
 from typing import Any
 
 from app.core.curves.building import build
-from app.core.curves.reports import curve_doubts, fit_report, pillar_report, rates_report
+from app.core.curves.reports import fit_report, pillar_report, rates_report
 from app.errors import InvalidRequestError, within
 from app.schemas.answers import CurveAnswer, RatesAnswer
 from app.schemas.conventions import Holidays
@@ -133,7 +133,7 @@ class Curves:
 
 def _answer(snapshot: Snapshot, names: list[str]) -> CurveAnswer:
     pillars = pillar_report(snapshot.definition, snapshot.pillars)
-    warnings = curve_doubts(snapshot.definition, snapshot.pillars)
+    warnings = snapshot.warnings()
     content: Any = snapshot.content
     answer: CurveAnswer = {
         "id": snapshot.id,

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from app.core.claims.market import Market
-from app.core.curves.reports import curve_doubts
 from app.core.legs.setting import Setting
 from app.errors import InvalidRequestError, within
 from app.schemas.answers import Ids, Remark
@@ -64,7 +63,7 @@ def resolve_market(
     with within("/curve"):
         discount = curves.snapshot(given, request)
     ids: Ids = {"curve": discount.id}
-    warnings = curve_doubts(discount.definition, discount.pillars, "/curve")
+    warnings = discount.warnings("/curve")
 
     forecasts: dict[str, Snapshot] = {}
     for index, curve in (request.forecast_curves or {}).items():
@@ -75,7 +74,7 @@ def resolve_market(
             id_, forecast = _forecast(curves, curve, index, discount, request)
         ids.setdefault("forecast_curves", {})[index] = id_
         forecasts[index] = forecast
-        warnings += curve_doubts(forecast.definition, forecast.pillars, pointer)
+        warnings += forecast.warnings(pointer)
         if forecast.discount and forecast.discount.id != discount.id:
             detail = f"It was bootstrapped against {forecast.discount.id}, which is not `curve`."
             warnings.append({"pointer": pointer, "detail": f"{detail} Its quotes may not reprice."})

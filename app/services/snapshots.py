@@ -9,7 +9,9 @@ from pydantic_core import to_json
 
 from app.core.curves.building import Pillars
 from app.core.curves.fitting import Fit
+from app.core.curves.reports import curve_doubts
 from app.core.curves.responses import BuiltCurve
+from app.schemas.answers import Remark
 from app.schemas.curves import Curve, CurveDefinition
 from app.schemas.parsing import adapter
 from app.services.identity import content_of
@@ -24,6 +26,13 @@ class Snapshot(BuiltCurve):
     def content(self) -> dict[str, Any]:
         """The whole definition, as a request would give it."""
         return whole_content(self.definition, self.discount)
+
+    @cached_property
+    def doubts(self) -> list[str]:
+        return curve_doubts(self.definition, self.pillars)
+
+    def warnings(self, pointer: str = "") -> list[Remark]:
+        return [{"pointer": pointer, "detail": detail} for detail in self.doubts]
 
     def record(self) -> Record:
         """The pillars are stored too, so a later change of holidays or code cannot move them."""

@@ -36,7 +36,9 @@ BOOKS = {
     "every kind by simulation": EVERY_KIND | {"method": {"type": "monte_carlo", "paths": 2048}},
     "every kind on a lattice": EVERY_KIND | {"method": {"type": "lattice", "steps": 20}},
     "risk": EVERY_KIND | RISK,
-    "risk by simulation": SMALL | RISK | {"method": {"type": "monte_carlo", "paths": 2048}},
+    "risk by simulation": SMALL
+    | RISK
+    | {"model": EVERY_KIND["model"], "method": {"type": "monte_carlo", "paths": 2048}},
     "cash flows on two curves": DATED_BOOK | {"cash_flows": True},
     "warnings and failures": EVERY_KIND
     | {"instruments": DOUBTFUL * 2, "fixings": {"USD-SOFR": {"2030-01-02": 0.03}}},

@@ -36,15 +36,20 @@ class PiecewiseCubic(DiscountCurve):
 
 @kernel
 def _evaluate(breaks: Floats, terms: Floats, times: Floats) -> Floats:
-    values = np.empty(len(times))
+    values, piece, low, high = np.empty(len(times)), 0, np.inf, np.inf
     for row in range(len(times)):
         time = times[row]
-        # A binary search with no branch to mispredict.
-        piece, size = 0, len(breaks)
-        while size > 1:
-            half = size >> 1
-            piece += half * (breaks[piece + half] <= time)
-            size -= half
+        if not low <= time < high:
+            # A trade's times rise, so most that leave a piece are in the next.
+            if piece + 2 < len(breaks) and high <= time < breaks[piece + 2]:
+                piece += 1
+            else:
+                piece, size = 0, len(breaks)
+                while size > 1:
+                    half = size >> 1
+                    piece += half * (breaks[piece + half] <= time)
+                    size -= half
+            low, high = breaks[piece], breaks[piece + 1] if piece + 1 < len(breaks) else np.inf
         x = time - breaks[piece]
         values[row] = terms[piece, 0] + x * (
             terms[piece, 1] + x * (terms[piece, 2] + x * terms[piece, 3])

@@ -15,7 +15,7 @@ from app.core.discounting import DiscountCurve
 from app.core.faults import UnpriceableError
 from app.core.legs.setting import Setting
 from app.errors import InvalidRequestError, within
-from app.schemas.answers import CurveRates, Pillar, Remark
+from app.schemas.answers import CurveRates, Pillar
 from app.schemas.curves import (
     CurveDefinition,
     FittedCurve,
@@ -95,7 +95,7 @@ def fit_report(definition: NelsonSiegelCurve | SvenssonCurve, fit: Fit) -> Curve
     }
 
 
-def _unadjusted(definition: CurveDefinition, pillars: Pillars, pointer: str) -> list[Remark]:
+def _unadjusted(definition: CurveDefinition, pillars: Pillars) -> list[str]:
     if not isinstance(definition, QuotedCurve) or definition.convexity_model:
         return []
     for quote, time in zip(definition.quotes, pillars.times.tolist(), strict=True):
@@ -104,24 +104,23 @@ def _unadjusted(definition: CurveDefinition, pillars: Pillars, pointer: str) -> 
                 f"{label(quote)} is read as a forward rate, which that far out is off by a basis "
                 "point or more. Give a `convexity_model`, or each future's `convexity_adjustment`."
             )
-            return [{"pointer": pointer, "detail": detail}]
+            return [detail]
     return []
 
 
-def curve_doubts(definition: CurveDefinition, pillars: Pillars, pointer: str = "") -> list[Remark]:
+def curve_doubts(definition: CurveDefinition, pillars: Pillars) -> list[str]:
     if isinstance(definition, FittedCurve) and pillars.fit:
-        found = fit_doubts(definition, pillars.fit, pillars.times, labels(definition))
-        return [{"pointer": pointer, "detail": detail} for detail in found]
+        return list(fit_doubts(definition, pillars.fit, pillars.times, labels(definition)))
     forwards = np.diff(pillars.log_growth, prepend=0) / np.diff(pillars.times, prepend=0)
     jumps = np.flatnonzero(np.abs(np.diff(forwards)) > _FORWARD_JUMP)
     if not len(jumps):
-        return _unadjusted(definition, pillars, pointer)
+        return _unadjusted(definition, pillars)
     at, names = jumps[0], labels(definition)
     detail = (
         f"The forward rate goes from {forwards[at]:.1%} to {forwards[at + 1]:.1%} between the "
         f"pillars {names[at]} and {names[at + 1]}. Check those inputs."
     )
-    return [{"pointer": pointer, "detail": detail}]
+    return [detail]
 
 
 def _forward_ends(today: date | None, times: Floats, tenor: Period | float | None) -> Floats:

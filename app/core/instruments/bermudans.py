@@ -14,6 +14,7 @@ from app.core.faults import UnpriceableError, refuse
 from app.core.instruments import swaps
 from app.core.instruments.columns import event_times, not_after
 from app.core.legs.swaps import SwapSchedules, times_of
+from app.schemas.columns import values_of
 from app.schemas.instruments.swaps import Swaption
 
 
@@ -60,7 +61,7 @@ def swaption(trades: Sequence[Swaption], market: Market) -> Position:
         return swaps.european(trades, market)
     conventions = market.setting.conventions(first, first.index, first.expiry, *times_of(first))
     timeline = conventions.timeline
-    expiry = event_times(timeline, [trade.expiry for trade in trades])
+    expiry = event_times(timeline, values_of(trades, "expiry"))
     schedules = SwapSchedules(trades, conventions, timeline.spot(expiry))
     not_after(timeline, expiry, schedules.start, "the swap's `start`")
     exercises = _exercises(timeline, schedules, expiry, first.notice_days)

@@ -12,6 +12,7 @@ from app.core.curves.flows import Flows
 from app.core.dates.timelines import Points, Timeline, YearTimeline
 from app.core.faults import UnpriceableError, refuse
 from app.core.legs.setting import Conventions
+from app.schemas.columns import values_of
 from app.schemas.instruments.base import IndexedTrade, Right, Side
 from app.schemas.times import Period
 
@@ -29,7 +30,7 @@ def optional(values: Sequence[float | None]) -> Floats | None:
 
 
 def current_fixings(trades: Sequence[IndexedTrade]) -> Floats | None:
-    return optional([trade.current_fixing for trade in trades])
+    return optional(values_of(trades, "current_fixing"))
 
 
 def event_times(timeline: Timeline, points: Points) -> Floats:

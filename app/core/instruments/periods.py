@@ -27,6 +27,7 @@ from app.core.legs.leg import Leg
 from app.core.legs.periods import futures_conventions, one_period
 from app.core.legs.setting import Conventions
 from app.core.legs.swaps import times_of
+from app.schemas.columns import values_of
 from app.schemas.instruments.periods import Fra, FraOption, RateFuture, RateFutureOption
 
 
@@ -42,7 +43,7 @@ def fra(trades: Sequence[Fra], market: Market) -> Position:
     )
     forward_rate = np.full(len(trades), np.nan)
     forward_rate[floating.owner] = rate = market.rates(floating)
-    size = signs(trade.side for trade in trades)
+    size = signs(values_of(trades, "side"))
     if discounted:
         # Discounting at the forward rate is exact here: the payment is a sum of bond prices.
         size[floating.owner] /= 1 + rate * floating.accrual
@@ -80,7 +81,7 @@ def _expiries(
     trades: Sequence[FraOption | RateFutureOption], conventions: Conventions, leg: Leg
 ) -> Floats:
     """An overnight rate keeps moving through its period, and so may an option on it."""
-    expiry = expiries(conventions.timeline, [trade.expiry for trade in trades])
+    expiry = expiries(conventions.timeline, values_of(trades, "expiry"))
     if conventions.overnight:
         not_after(conventions.timeline, expiry, leg.end, "the period's end")
     else:
@@ -100,7 +101,7 @@ def fra_option(trades: Sequence[FraOption], market: Market) -> Position:
     expiry = _expiries(trades, conventions, leg)
     if first.payment == "expiry":
         leg = replace(leg, pay=expiry)
-    strike, sign = column_of(trades, "strike"), signs(trade.right for trade in trades)
+    strike, sign = column_of(trades, "strike"), signs(values_of(trades, "right"))
     flows = _read_by(market.flows(leg.plus(-strike).times(sign)), expiry)
     claim = Caplets(flows) if first.payment == "end" else basket_of(flows, optional=True)
     measures = {"forward_rate": market.rates(leg)}
@@ -119,7 +120,7 @@ def rate_future(trades: Sequence[RateFuture], market: Market) -> Position:
         "forward_rate": rate.forecast,
         "convexity_adjustment": FromPrice(1, -rate.forecast),
     }
-    strike = optional([trade.strike for trade in trades])
+    strike = optional(values_of(trades, "strike"))
     value = against(None if strike is None else 1 - strike / 100, -leg.accrual)
     return Position(conventions.timeline, [basket_of(rate)], measures=measures, value=value)
 
@@ -130,7 +131,7 @@ def rate_future_option(trades: Sequence[RateFutureOption], market: Market) -> Po
     leg = _running_period(trades, market, conventions)
     leg = replace(leg, pay=_expiries(trades, conventions, leg))
     strike = 1 - column_of(trades, "strike") / 100
-    sign = -signs(trade.right for trade in trades)
+    sign = -signs(values_of(trades, "right"))
     flows = market.flows(leg.plus(-strike).times(sign))
     claim = basket_of(flows, optional=True)
     quoted = as_quoted(leg, _read_by(flows, leg.pay), strike, sign)

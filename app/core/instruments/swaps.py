@@ -24,6 +24,7 @@ from app.core.legs.leg import Leg
 from app.core.legs.notionals import Notionals
 from app.core.legs.setting import Conventions
 from app.core.legs.swaps import SwapSchedules, times_of
+from app.schemas.columns import values_of
 from app.schemas.conventions import MONTHS
 from app.schemas.instruments.swaps import Swap, Swaption
 
@@ -62,12 +63,12 @@ def resolved_swaps(
         notionals = Notionals(steps, notional, conventions.timeline, *periods)
         fixed, floating = notionals.applied(fixed), notionals.applied(floating)
 
-    sign = signs(trade.side for trade in trades)
+    sign = signs(values_of(trades, "side"))
     floating = floating.plus(column_of(trades, "spread")).times(sign)
     floating_flows, unit_flows = market.flows(floating), market.flows(fixed.plus(np.ones(count)))
     annuity = unit_flows.worth(count)
     par_rate = sign * floating_flows.worth(count) / annuity
-    fixed_rate = optional([trade.fixed_rate for trade in trades])
+    fixed_rate = optional(values_of(trades, "fixed_rate"))
     if fixed_rate is None and in_advance:
         detail = "The par rate of a swap paid at the start depends on the model. Give `fixed_rate`."
         raise UnpriceableError("invalid_terms", detail)
@@ -156,7 +157,7 @@ def european(trades: Sequence[Swaption], market: Market) -> Position:
     first = trades[0]
     conventions = market.setting.conventions(first, first.index, first.expiry, *times_of(first))
     timeline = conventions.timeline
-    expiry = expiries(timeline, [trade.expiry for trade in trades])
+    expiry = expiries(timeline, values_of(trades, "expiry"))
     schedules = SwapSchedules(trades, conventions, timeline.spot(expiry))
     not_after(timeline, expiry, schedules.start, "the swap's `start`")
     swaps = resolved_swaps(trades, market, conventions, schedules)

@@ -12,6 +12,7 @@ from app.core.dates.timelines import DateTimeline
 from app.core.faults import UnpriceableError, refuse
 from app.core.legs.setting import Conventions, Setting
 from app.core.legs.swaps import locate_starts, spans, times_of
+from app.schemas.columns import values_of
 from app.schemas.conventions import MONTHS
 from app.schemas.legs import PeriodTerms, SpanTerms
 from app.schemas.times import Point, third_wednesday
@@ -33,7 +34,7 @@ def one_period(
     terms: Sequence[SpanTerms | PeriodTerms], conventions: Conventions
 ) -> tuple[Grid, Periods]:
     timeline, index = conventions.timeline, conventions.index
-    starts = [each.start for each in terms]
+    starts = values_of(terms, "start")
     if any(point is not None for point in times_of(terms[0])[1:]):
         return single_periods(timeline, *spans(terms, timeline))
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from datetime import date
-from operator import attrgetter
 
 from app.core.arrays import INSTANT, Floats, rows
 from app.core.dates.schedules import Grid, Periods, schedule, single_periods
@@ -10,6 +9,7 @@ from app.core.dates.timelines import Points, Timeline
 from app.core.legs.floating import unpaid, with_rates
 from app.core.legs.leg import Leg
 from app.core.legs.setting import Conventions, Setting
+from app.schemas.columns import values_of
 from app.schemas.conventions import MONTHS
 from app.schemas.instruments.base import Strip
 from app.schemas.legs import PeriodTerms, SpanTerms, SwapTerms
@@ -34,11 +34,11 @@ def spans(
     """Each unadjusted start and end. `start` stands in for terms that have none."""
     first = terms[0]
     if start is None or first.start is not None:
-        start = locate_starts(timeline, [each.start for each in terms])
+        start = locate_starts(timeline, values_of(terms, "start"))
     if first.tenor is not None:
-        return start, timeline.extend(start, [each.tenor for each in terms])
-    end = attrgetter("maturity" if isinstance(first, SpanTerms) else "end")
-    return start, timeline.locate_from_spot(list(map(end, terms)))
+        return start, timeline.extend(start, values_of(terms, "tenor"))
+    end = "maturity" if isinstance(first, SpanTerms) else "end"
+    return start, timeline.locate_from_spot(values_of(terms, end))
 
 
 class SwapSchedules:

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints, is_first
+from app.core.arrays import Floats, Ints
 from app.core.claims.claims import FlowOptions
 from app.core.curves.flows import Flows
+from app.core.kernels import kernel
+
+_ROUNDING = 2e-15
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,28 @@ class ExponentialSum:
     """Of the zero bond that it is, or is nearest to."""
 
 
+@kernel
+def _telescoped(
+    owner: Ints, amounts: Floats, pay: Floats, ratios: Floats, top: Floats
+) -> tuple[Ints, Floats, Floats]:
+    """A floating leg as zero bonds. Most periods start where the last was paid, and join its bond.
+
+    On one curve the two then cancel, and what rounding leaves of them is dropped.
+    """
+    whose, worth = np.empty(2 * len(owner), np.int64), np.empty(2 * len(owner))
+    maturity, size = np.empty(2 * len(owner)), 0
+    for row in range(len(owner)):
+        if row and owner[row - 1] == owner[row] and pay[row - 1] == top[row]:
+            worth[size - 1] += ratios[row]
+            size -= abs(worth[size - 1]) < _ROUNDING * abs(ratios[row])
+        else:
+            whose[size], worth[size], maturity[size] = owner[row], ratios[row], top[row]
+            size += 1
+        whose[size], worth[size], maturity[size] = owner[row], amounts[row], pay[row]
+        size += 1
+    return whose[:size], worth[:size], maturity[:size]
+
+
 def exponential_sum(
     claim: FlowOptions,
     loadings: Callable[[Floats, Floats], Floats],
@@ -32,24 +57,25 @@ def exponential_sum(
 
     Unless `joined`, there is a term for each of a table's amounts, and then for each of its ratios.
     """
-    parts = []
+    parts, shifts = [], {}
     for flows in claim.flows:
-        expiry, amounts = claim.expiry[flows.owner], flows.amount * flows.discount
-        on_pay = loadings(expiry, flows.pay)
-        parts.append((flows.owner, amounts, on_pay, flows.pay))
-        if not (ratio := flows.ratio):
+        ratio, amounts = flows.ratio, flows.amount * flows.discount
+        if ratio is None:
+            parts.append((flows.owner, amounts, flows.pay))
             continue
         worth = ratio.weight * ratio.forward * flows.discount
         if ratio.convex:
             worth *= np.exp(convexity(flows))
-        if (delay := flows.pay - ratio.bottom).any() or not joined:
-            on_ratio = loadings(expiry, ratio.top) + (on_pay - loadings(expiry, ratio.bottom))
-            parts.append((flows.owner, worth, on_ratio, ratio.top + delay))
-        else:
-            # Most periods start where the last was paid, and join its term.
-            apart = is_first(flows.owner)
-            apart[1:] |= ratio.top[1:] != flows.pay[:-1]
-            amounts[:-1] += (worth * ~apart)[1:]
-            top = ratio.top[apart]
-            parts.append((flows.owner[apart], worth[apart], loadings(expiry[apart], top), top))
-    return ExponentialSum(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        if joined and not np.count_nonzero(flows.pay != ratio.bottom):
+            parts.append(_telescoped(flows.owner, amounts, flows.pay, worth, ratio.top))
+            continue
+        parts += [(flows.owner, amounts, flows.pay), (flows.owner, worth, ratio.top)]
+        shifts[sum(len(part[0]) for part in parts[:-1])] = flows.owner, flows.pay, ratio.bottom
+
+    owner, worth, maturity = (np.concatenate(column) for column in zip(*parts, strict=True))
+    on_states = loadings(claim.expiry[owner], maturity)
+    for first, (whose, pay, bottom) in shifts.items():
+        rows, expiry = slice(first, first + len(pay)), claim.expiry[whose]
+        on_states[rows] += loadings(expiry, pay) - loadings(expiry, bottom)
+        maturity[rows] += pay - bottom
+    return ExponentialSum(owner, worth, on_states, maturity)
