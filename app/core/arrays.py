@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.core.kernels import kernel
-from app.schemas.columns import values_of
+from app.schemas.columns import Columns, values_of
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -25,7 +25,8 @@ def floats(values: Iterable[float]) -> Floats:
 
 
 def column_of(items: Sequence[object], field: str) -> Floats:
-    return np.array(values_of(items, field), np.float64)
+    held = items.columns.get(field) if isinstance(items, Columns) else None
+    return np.array(values_of(items, field) if held is None else held, np.float64)
 
 
 @kernel
