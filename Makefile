@@ -4,17 +4,24 @@ DATA_DIR ?= ratesmith-data
 BIN := .venv/bin
 LOCK := uv pip compile --universal --python-version 3.11 --no-header --no-annotate --quiet
 
-.PHONY: run test bench docs openapi openapi-release lock
+.PHONY: run test lint kernels bench docs openapi openapi-release lock
 
 run: .venv/run.stamp
 	$(BIN)/ratesmith serve --port $(PORT) --data-dir $(DATA_DIR)
 
 test: .venv/dev.stamp node_modules/.stamp
+	$(MAKE) --jobs 2 lint kernels
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -n auto --maxprocesses 4
+
+# Or each process of the tests would compile them for itself.
+kernels: .venv/run.stamp
+	$(BIN)/python -m app.services.precompile
 
 bench: .venv/dev.stamp
 	$(BIN)/python -m benchmarks
@@ -40,6 +47,7 @@ lock:
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet -r requirements.lock
 	$(BIN)/pip install --quiet --no-deps --editable .
+	$(BIN)/python -m compileall -q app
 	touch $@
 
 .venv/dev.stamp: requirements-dev.lock .venv/run.stamp

@@ -1,6 +1,5 @@
 """Running the API as a process."""
 
-import gc
 import os
 import signal
 import socket
@@ -83,10 +82,5 @@ def run(host: str, port: int, data_dir: Path, allow_anonymous: bool, with_worker
             timeout_lame_duck=settings.drain_delay_seconds,
             timeout_graceful_shutdown=settings.drain_timeout_seconds,
         )
-        # A book is many small objects with no cycles. At the default threshold the collector
-        # would scan them over and over while they are being built.
-        gc.set_threshold(200_000, 20, 20)
-        # A small request takes the GIL from a heavy one several times, and waits this long for it.
-        sys.setswitchinterval(0.001)
         with suppress(KeyboardInterrupt):
             _Server(config, service).run()

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from app.errors import RatesmithError
+from app.tuning import tune
 
 commands = typer.Typer()
 
@@ -37,6 +38,7 @@ def serve(
     ] = True,
 ) -> None:
     """Serve the API. Without RATESMITH_REDIS_URL, run an embedded Redis as well."""
+    tune()
     from app.api.server import run
 
     with _exiting_on_errors():
@@ -48,6 +50,7 @@ def worker(
     threads: Annotated[int, typer.Option(min=1, max=1024, help="Threads for simulations.")] = 1,
 ) -> None:
     """Run the jobs of the service whose Redis is at RATESMITH_REDIS_URL."""
+    tune()
     from app.workers.process import run
 
     with _exiting_on_errors():

@@ -25,7 +25,7 @@ def floats(values: Iterable[float]) -> Floats:
 
 
 def column_of(items: Sequence[object], field: str) -> Floats:
-    held = items.columns.get(field) if isinstance(items, Columns) else None
+    held = items.columns.get(field) if type(items) is Columns else None
     return np.array(values_of(items, field) if held is None else held, np.float64)
 
 

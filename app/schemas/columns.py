@@ -42,7 +42,7 @@ Rows = NDArray[np.int64]
 
 def values_of(items: Sequence[object], field: str) -> Sequence[Any]:
     """One field of each item."""
-    if isinstance(items, Columns):
+    if type(items) is Columns:
         return items.values(field)
     return list(map(attrgetter(field), items))
 

@@ -11,10 +11,11 @@ from typing import Any
 from app.schemas.base import Terms
 
 _UNORDERED = {"points", "quotes", "notional_schedule", "fixed"}
+_CANONICAL = json.JSONEncoder(sort_keys=True, separators=(",", ":"), check_circular=False)
 
 
 def canonical_text(content: Any) -> str:
-    return json.dumps(content, sort_keys=True, separators=(",", ":"))
+    return _CANONICAL.encode(content)
 
 
 def content_of(terms: Terms, *without: str) -> dict[str, Any]:

@@ -1,7 +1,9 @@
 """`python -m app.services.precompile` fills numba's cache, so that a later start is quick.
 
-It begins with what a starting service would compile last, so the two can share the work.
+With `--backwards` it begins with what a starting service compiles last, so the two share the work.
 """
+
+import sys
 
 import redis
 
@@ -10,5 +12,8 @@ from app.services.warmup import steps
 
 if __name__ == "__main__":
     service = Service(redis.Redis())  # Never connects.
-    for step in reversed(steps(service.curves, service.models)):
-        step()
+    if "--backwards" in sys.argv:
+        for step in reversed(steps(service.curves, service.models)):
+            step()
+    else:
+        service.warm_up()

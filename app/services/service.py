@@ -1,5 +1,6 @@
 """Everything that one process shares between requests."""
 
+import gc
 import threading
 from typing import Any
 
@@ -40,6 +41,7 @@ class Service:
 
     def warm_up(self) -> None:
         warm_up(self.curves, self.models)
+        gc.freeze()  # What is loaded by now stays, and the collector need never scan it.
         self._warm.set()
 
     @property

@@ -23,9 +23,13 @@ class Snapshot(BuiltCurve):
     discount: "Snapshot | None" = None
 
     @cached_property
+    def _own(self) -> dict[str, Any]:
+        return content_of(self.definition)
+
+    @cached_property
     def content(self) -> dict[str, Any]:
         """The whole definition, as a request would give it."""
-        return whole_content(self.definition, self.discount)
+        return self._own | {"discount_curve": self.discount.content} if self.discount else self._own
 
     @cached_property
     def doubts(self) -> list[str]:
@@ -39,7 +43,7 @@ class Snapshot(BuiltCurve):
         errors, fit = self.pillars.errors, self.pillars.fit
         record: Record = {
             "id": self.id,
-            "curve": content_of(self.definition),
+            "curve": self._own,
             "times": self.pillars.times.tolist(),
             "log_growth": self.pillars.log_growth.tolist(),
             "errors": None if errors is None else errors.tolist(),

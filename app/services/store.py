@@ -61,7 +61,8 @@ _SCRIPTS = {
         return id and {id, names_for(id), redis.call('HGET', records, id)}
     """,
     "write": """
-        local id, record, summary, name, limit = unpack(ARGV)
+        local id, record, summary, name, limit, checked = unpack(ARGV)
+        if not checked and redis.call('HEXISTS', records, id) == 1 then return 'there' end
         local function no_room(hash, field)
           local full = redis.call('HLEN', hash) >= tonumber(limit)
           return full and redis.call('HEXISTS', hash, field) == 0
@@ -187,12 +188,14 @@ class Store:
 
     def write(self, id_: str, record: Record, summary: Record, name: str | None) -> list[str]:
         """Store a record unless its id is there, and point `name` at it. Returns its names."""
-        # One that is there but unreadable is neither replaced nor acknowledged.
-        with suppress(NotFoundError):
-            self.read(id_)
         stamped = {"format": FORMAT, "checksum": _checksum(record), **record}
         text = json.dumps(stamped, separators=(",", ":"), allow_nan=False)
-        outcome = self._run("write", id_, text, json.dumps(summary), name or "", self._limit)
+        arguments = id_, text, json.dumps(summary), name or "", self._limit
+        if (outcome := self._run("write", *arguments)) == "there":
+            # One that is there but unreadable is neither replaced nor acknowledged.
+            with suppress(NotFoundError):
+                self.read(id_)
+            outcome = self._run("write", *arguments, "checked")
         if isinstance(outcome, str):
             full = f"{self._kind} names" if outcome == "names" else f"{self._kind}s"
             raise StoreFullError(

@@ -99,7 +99,7 @@ def warm_up(curves: Curves, models: Models) -> None:
     helpers: list[subprocess.Popen[bytes]] = []
 
     def call_for_help() -> None:
-        command = [sys.executable, "-m", "app.services.precompile"]
+        command = [sys.executable, "-m", "app.services.precompile", "--backwards"]
         helpers.append(subprocess.Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL))
         atexit.register(helpers[0].terminate)
 

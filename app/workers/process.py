@@ -1,6 +1,5 @@
 """Running a worker as a process."""
 
-import gc
 import os
 import signal
 import threading
@@ -22,7 +21,6 @@ def run(threads: int) -> None:
             "A worker needs the service's Redis. Set RATESMITH_REDIS_URL for both. With the "
             "embedded Redis, `ratesmith serve` runs jobs itself."
         )
-    gc.set_threshold(200_000, 20, 20)  # A book is many small objects with no cycles.
     with journal.writing(settings.log_level), connect(settings.redis_url) as client:
         service = Service(client, settings.max_stored_objects)
         service.warm_up()

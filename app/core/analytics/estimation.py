@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy  # Its submodules load when first used, which keeps the start quick.
 from pydantic import ValidationError
-from scipy.optimize import least_squares
 
 from app.core.analytics.likelihoods import Transition, cir_transition, vasicek_transition
 from app.core.arrays import Floats
@@ -131,7 +131,7 @@ def with_price_of_risk(
 
     limit, tight = _LARGEST_PRICE_OF_RISK, 1e-14
     with np.errstate(all="ignore"):
-        fit = least_squares(
+        fit = scipy.optimize.least_squares(
             errors, [0.0], "3-point", (-limit, limit), "dogbox", tight, tight, tight
         )
     if fit.active_mask[0] or not fit.success:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy  # Its submodules load when first used, which keeps the start quick.
 from numpy.polynomial.polynomial import polyval
-from scipy.optimize import minimize
 from scipy.special import ive
 
 from app.core.arrays import Floats
@@ -124,7 +124,9 @@ def cir_transition(rates: Floats) -> Transition:
         return cost(start * np.exp(shares @ moves))
 
     options: Any = {"initial_simplex": np.eye(4, 3), "xatol": 1e-3, "fatol": 1e-7, "maxfev": 1500}
-    search = minimize(cost_in_logarithms, np.zeros(3), method="Nelder-Mead", options=options)
+    search = scipy.optimize.minimize(
+        cost_in_logarithms, np.zeros(3), method="Nelder-Mead", options=options
+    )
     values, axes = start * np.exp(shares @ search.x), start[:, None] * shares
     # Newton's steps finish the search, and make the axes those of the true covariance.
     for _ in range(3):

@@ -11,9 +11,8 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import scipy  # Its submodules load when first used, which keeps the start quick.
 from scipy.linalg import null_space
-from scipy.ndimage import minimum_filter
-from scipy.optimize import LinearConstraint, minimize
 
 from app.core.arrays import INSTANT, Floats
 from app.core.curves.nelson_siegel import NelsonSiegel, decays, loadings, split, tau_loadings
@@ -112,7 +111,9 @@ class _Search:
         basis = np.linalg.qr(moves[:, :, self._free]).Q
         left -= np.einsum("pqb,pb->pq", basis, np.einsum("pqb,pq->pb", basis, left))
         costs = np.where([self._allows(point) for point in points], (left**2).sum(axis=1), np.inf)
-        lowest = minimum_filter(costs.reshape([len(axis) for axis in axes]), 3).ravel()
+        lowest = scipy.ndimage.minimum_filter(
+            costs.reshape([len(axis) for axis in axes]), 3
+        ).ravel()
         valleys = np.flatnonzero((costs == lowest) & np.isfinite(costs))
         return list(points[valleys[np.argsort(costs[valleys], kind="stable")[:_STARTS]]])
 
@@ -138,9 +139,9 @@ class _Search:
             cost, gradient = self.cost(np.clip(point, self._low, self._high))
             return cost / size, gradient / size
 
-        limits = LinearConstraint(*self._limits(start))
+        limits = scipy.optimize.LinearConstraint(*self._limits(start))
         options: Any = {"ftol": 1e-13, "maxiter": 100}
-        found = minimize(
+        found = scipy.optimize.minimize(
             scaled, start, jac=True, method="SLSQP", constraints=limits, options=options
         )
         return found.x if found.fun <= 1 and self._allows(found.x) else start

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.linalg import solve_banded
 
 from app.core.arrays import Floats
 from app.core.discounting import DiscountCurve
@@ -83,9 +83,18 @@ def _linear_zero(times: Floats, growth: Floats) -> Pieces:
 
 
 def _log_cubic(times: Floats, growth: Floats) -> Pieces:
-    spline = CubicSpline(times, growth, bc_type="natural")
-    tail = [growth[-1], float(spline(times[-1], 1)), 0.0, 0.0]
-    return times, np.ascontiguousarray(np.vstack([spline.c[::-1].T, tail]), np.float64)
+    """The natural spline, from half its second derivative at each node."""
+    width, bend = np.diff(times), np.zeros(len(times))
+    slope = np.diff(growth) / width
+    if len(times) > 2:
+        bands = np.array([width[:-1], 2 * (width[:-1] + width[1:]), width[1:]])
+        bend[1:-1] = solve_banded((1, 1), bands, 3 * np.diff(slope), check_finite=False)
+    terms = np.zeros((len(times), 4))
+    terms[:, 0], terms[:, 2] = growth, bend
+    terms[:-1, 1] = slope - width * (2 * bend[:-1] + bend[1:]) / 3
+    terms[:-1, 3] = np.diff(bend) / (3 * width)
+    terms[-1, 1] = slope[-1] + width[-1] * bend[-2] / 3
+    return times, terms
 
 
 @kernel
@@ -164,6 +173,12 @@ def is_linear(scheme: Interpolation) -> bool:
 def node_weights(scheme: Interpolation, pillars: Floats, growth: Floats, times: Floats) -> Floats:
     """The derivative of -ln P at each of `times` (rows) to its value at each pillar (columns)."""
     units = np.eye(len(pillars))
+    if scheme == "log_linear":
+        nodes, weights = np.append(0.0, pillars), np.zeros((len(times), len(pillars) + 1))
+        row, left = np.arange(len(times)), np.searchsorted(pillars[:-1], times)
+        share = (times - nodes[left]) / (pillars[left] - nodes[left])
+        weights[row, left], weights[row, left + 1] = 1 - share, share
+        return weights[:, 1:]
     if is_linear(scheme):
         return np.array([interpolate(scheme, pillars, unit).log_growth(times) for unit in units]).T
     step = 1e-8

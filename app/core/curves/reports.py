@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -37,13 +38,13 @@ _CONVEX_AFTER = 1.6
 
 def time_table(today: date | None, times: Floats, columns: dict[str, Floats]) -> list[Any]:
     """One row for each time, with its date if it is one, and without the NaNs."""
-    table = []
+    table, lists = [], {name: column.tolist() for name, column in columns.items()}
     for row, time in enumerate(times.tolist()):
         entry: dict[str, Any] = {"time": time}
         days = round(time * DAYS_PER_YEAR)
         if today and abs(days / DAYS_PER_YEAR - time) < INSTANT:
             entry["date"] = today + timedelta(days)
-        entry |= {name: float(c[row]) for name, c in columns.items() if np.isfinite(c[row])}
+        entry |= {name: c[row] for name, c in lists.items() if isfinite(c[row])}
         table.append(entry)
     return table
 

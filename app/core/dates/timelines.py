@@ -7,6 +7,7 @@ layer is written once. A column of points always holds one form; see `app.core.b
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from operator import attrgetter
 from typing import cast
 
@@ -91,7 +92,7 @@ class DateTimeline:
     market_lengths: bool = False
     """Whether 5 means "5Y", and a start or an end given as a length counts from spot."""
 
-    @property
+    @cached_property
     def _today(self) -> int:
         return self.valuation_date.toordinal() - table.ORIGIN_ORDINAL
 

@@ -5,22 +5,36 @@ import math
 import numpy as np
 
 from app.core.arrays import Bools, Floats, Ints
-from app.core.kernels import kernel
+from app.core.kernels import kernel, vector_kernel
+from app.core.methods.vector_math import exp
 
 MOST_ROOTS = 16
 
 
 def merged(owner: Ints, worth: Floats, loadings: Floats, count: int) -> tuple[Ints, Floats, Floats]:
     """The terms by owner, in order of their first loading, with like terms added up."""
-    order = np.argsort(owner, kind="stable")
-    return _merged(order, np.searchsorted(owner[order], np.arange(count + 1)), worth, loadings)
+    return _merged(*_by_owner(owner, count), worth, loadings)
 
 
 @kernel
+def _by_owner(owner: Ints, count: int) -> tuple[Ints, Ints]:
+    """The rows in order of owner, and where each owner's begin."""
+    order, bounds = np.empty(len(owner), np.int64), np.zeros(count + 2, np.int64)
+    for trade in owner:
+        bounds[trade + 2] += 1
+    for trade in range(count):
+        bounds[trade + 2] += bounds[trade + 1]
+    for row in range(len(owner)):
+        order[bounds[owner[row] + 1]] = row
+        bounds[owner[row] + 1] += 1
+    return order, bounds[:-1]
+
+
+@vector_kernel
 def sort_by(order: Ints, keys: Floats) -> None:
     """Put `order` in order of its keys, by Shell's sort, which is quick to compile."""
     gap = 1
-    while gap < len(order) // 6:
+    while gap < len(order) // 24:
         gap = 3 * gap + 1
     while gap:
         for i in range(gap, len(order)):
@@ -60,7 +74,7 @@ def _merged(
     return offsets, sums[:size], kept[:size]
 
 
-@kernel
+@vector_kernel
 def _terms_at(
     w: Floats, slope: Floats, z: float, terms: Floats
 ) -> tuple[float, float, float, float]:
@@ -73,15 +87,14 @@ def _terms_at(
         largest = max(largest, -slope[i] * (z + slope[i] / 2))
     gains = losses = gains_slope = losses_slope = 0.0
     for i in range(len(w)):
-        term = terms[i] = w[i] * math.exp(-slope[i] * (z + slope[i] / 2) - largest)
-        if term > 0:
-            gains, gains_slope = gains + term, gains_slope - slope[i] * term
-        else:
-            losses, losses_slope = losses - term, losses_slope + slope[i] * term
+        term = terms[i] = w[i] * exp(-slope[i] * (z + slope[i] / 2) - largest)
+        gain = term if term > 0 else 0.0
+        gains, gains_slope = gains + gain, gains_slope - slope[i] * gain
+        losses, losses_slope = losses + (gain - term), losses_slope - slope[i] * (gain - term)
     return gains, losses, gains_slope, losses_slope
 
 
-@kernel
+@vector_kernel
 def only_root(terms: Floats, slope: Floats, rising: bool) -> bool:
     """Whether the sum has one root in all, given its terms near a root, in order of slope.
 
@@ -99,7 +112,7 @@ def only_root(terms: Floats, slope: Floats, rising: bool) -> bool:
     return True
 
 
-@kernel
+@vector_kernel
 def _bisect(
     w: Floats, slope: Floats, low: float, high: float, turning: bool, terms: Floats
 ) -> float:
@@ -116,7 +129,7 @@ def _bisect(
     return z
 
 
-@kernel
+@vector_kernel
 def _scan(
     w: Floats, slope: Floats, low: float, high: float, terms: Floats, roots: Floats
 ) -> tuple[int, bool]:
@@ -147,7 +160,7 @@ def _scan(
     return found, starts_positive
 
 
-@kernel
+@vector_kernel
 def find_roots(
     w: Floats, slope: Floats, z: float, reach: float, terms: Floats, roots: Floats
 ) -> tuple[int, bool]:

@@ -58,7 +58,7 @@ def positive_part(
     return _many_axes_book(offsets, worth, loadings)
 
 
-@kernel
+@vector_kernel
 def _beyond(w: Floats, slope: Floats, z: float, upwards: bool) -> float:
     """The expectation of the sum over the values above z, or below it."""
     total, scale = 0.0, math.sqrt(0.5) if upwards else -math.sqrt(0.5)
@@ -67,7 +67,7 @@ def _beyond(w: Floats, slope: Floats, z: float, upwards: bool) -> float:
     return total / 2
 
 
-@kernel
+@vector_kernel
 def _one_axis(
     w: Floats, slope: Floats, z: float, terms: Floats, roots: Floats
 ) -> tuple[float, float]:

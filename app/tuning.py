@@ -1,0 +1,22 @@
+"""Settings of the interpreter and the allocator, for a process that serves for long."""
+
+import ctypes
+import gc
+import sys
+from contextlib import suppress
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+
+
+def tune() -> None:
+    """Call it before the heavy imports, which it speeds up too."""
+    # A book is many small objects with no cycles. At the default threshold the collector would scan
+    # them over and over while they are being built.
+    gc.set_threshold(200_000, 20, 20)
+    # A small request takes the GIL from a heavy one several times, and waits this long for it.
+    sys.setswitchinterval(0.001)
+    # Left alone, glibc hands each batch's arrays back to the system, and faults them in again.
+    with suppress(OSError, AttributeError, TypeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_MMAP_THRESHOLD, 4 * 2**20)
+        mallopt(_TRIM_THRESHOLD, 48 * 2**20)
