@@ -9,7 +9,7 @@ from time import perf_counter
 from pydantic_core import to_json
 
 from app.core.batches import run_batches
-from app.schemas.columns import parse_book
+from app.schemas.books import parse_book
 from app.services.prices import planned, priced
 from app.services.service import Service
 from benchmarks.service import Json

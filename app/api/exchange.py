@@ -14,7 +14,7 @@ from starlette.concurrency import run_in_threadpool
 
 from app.api.heavy import HeavyLane
 from app.schemas.answers import Remark
-from app.schemas.columns import parse_book
+from app.schemas.books import parse_book
 from app.schemas.parsing import abridged, parse
 from app.schemas.requests import PriceRequest
 from app.services.lanes import LANE, Lane, WrongLaneError

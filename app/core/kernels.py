@@ -4,10 +4,12 @@ import inspect
 import sys
 import zlib
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -48,3 +50,16 @@ def vector_kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """For a function of scalars that the loops of vector kernels call."""
     return _compiled(function, fastmath={"contract"}, forceinline=True)
+
+
+def on_compiling(callback: Callable[[], None]) -> AbstractContextManager[object]:
+    """Within it, the callback runs whenever a kernel is not on disk and must be compiled."""
+
+    class Listener(event.Listener):
+        def on_start(self, _: object) -> None:
+            callback()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    return cast(AbstractContextManager[object], event.install_listener("numba:compile", Listener()))

@@ -28,10 +28,11 @@ from app.core.models.gaussian import Gaussian
 from app.core.models.tree import GivenTree
 from app.core.reporting import add_cash_flows, results_of
 from app.core.totals import total_of
-from app.schemas.answers import Remark, Result, Total
+from app.schemas.answers import Remark
 from app.schemas.columns import values_of
 from app.schemas.instruments.base import Trade
 from app.schemas.methods import AUTO, Method
+from app.schemas.results import Result, Total
 
 # A numerical method takes at most this many trades at a time, with about this many flows at stops.
 _MOST_TRADES, _MOST_FLOWS = 256, 400_000

@@ -13,8 +13,8 @@ from app.core.claims.positions import FromPrice, Position
 from app.core.claims.statements import cash_flows
 from app.core.methods.choice import choose
 from app.core.methods.tasks import Prices, Task
-from app.schemas.answers import Measures, Result
 from app.schemas.methods import MethodType
+from app.schemas.results import Measures, Result
 
 
 def _measures(position: Position, prices: Prices) -> list[Measures]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from app.schemas.answers import Result, Risk, Total
+from app.schemas.results import Result, Risk, Total
 
 
 def _sum(figures: Sequence[Any]) -> Any:

@@ -6,10 +6,12 @@ from typing import Annotated, Literal, NotRequired, Self
 from pydantic import Field, model_validator
 from typing_extensions import TypeAliasType
 
-from app.schemas.answers import Answer, CalibrationAnswer, PriceAnswer, Remark
+from app.schemas.answers import Answer, Remark
 from app.schemas.base import Named, Terms, refusal
 from app.schemas.calibration import CalibrationRequest
+from app.schemas.model_answers import CalibrationAnswer
 from app.schemas.requests import PriceRequest
+from app.schemas.results import PriceAnswer
 
 JobType = Literal["prices", "calibration"]
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]

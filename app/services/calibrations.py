@@ -20,9 +20,10 @@ from app.core.calibration.slots import spelled
 from app.core.claims.market import Market
 from app.core.legs.setting import Setting
 from app.errors import InvalidRequestError, NotFoundError
-from app.schemas.answers import CalibrationAnswer, Fit, Ids, Remark
+from app.schemas.answers import Ids, Remark
 from app.schemas.calibration import CalibrationRequest
 from app.schemas.curves import Curve, QuotedCurve
+from app.schemas.model_answers import CalibrationAnswer, Fit
 from app.schemas.parsing import adapter
 from app.schemas.stored import Stored
 from app.services.curves import Curves, joined_holidays

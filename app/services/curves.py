@@ -6,8 +6,8 @@ from typing import Any
 from app.core.curves.building import build
 from app.core.curves.reports import fit_report, pillar_report, rates_report
 from app.errors import InvalidRequestError, within
-from app.schemas.answers import CurveAnswer, RatesAnswer
 from app.schemas.conventions import Holidays
+from app.schemas.curve_answers import CurveAnswer, RatesAnswer
 from app.schemas.curves import Curve, CurveDefinition, FittedCurve, QuotedCurve
 from app.schemas.requests import MarketRequest, RatesRequest
 from app.schemas.stored import Stored

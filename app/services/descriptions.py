@@ -12,7 +12,8 @@ from app.core.methods.monte_carlo.fans import simulated_rates
 from app.core.models.description import describe
 from app.core.models.states import ShortRateModel, state_of
 from app.errors import InvalidRequestError, within
-from app.schemas.answers import DescriptionAnswer, Ids, Remark
+from app.schemas.answers import Ids, Remark
+from app.schemas.model_answers import DescriptionAnswer
 from app.schemas.requests import DescriptionRequest
 from app.schemas.simulations import SimulationAnswer, SimulationRequest
 from app.schemas.times import years_in

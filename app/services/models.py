@@ -7,7 +7,7 @@ from typing import Any, cast
 from pydantic_core import to_json
 
 from app.core.models.building import Engine, build_model
-from app.schemas.answers import ModelAnswer
+from app.schemas.model_answers import ModelAnswer
 from app.schemas.models import Model, ModelDefinition
 from app.schemas.parsing import adapter
 from app.schemas.stored import Stored

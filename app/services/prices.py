@@ -7,9 +7,9 @@ from app.core.models.gaussian import Gaussian
 from app.core.pricing import Effort, Pricing, price_book
 from app.core.risk.hedges import hedge
 from app.core.risk.spreads import spreads
-from app.schemas.answers import PriceAnswer
 from app.schemas.hedges import HedgeAnswer, HedgeRequest, SpreadAnswer, SpreadRequest
 from app.schemas.requests import ModelRequest, PriceRequest
+from app.schemas.results import PriceAnswer
 from app.services.cash_flows import check_cash_flows
 from app.services.curves import Curves
 from app.services.effort import EFFORT

@@ -12,8 +12,8 @@ from app.core.risk.models import Parameters
 from app.core.risk.moves import BASIS_POINT, Move, either_way
 from app.core.risk.scenarios import move_of
 from app.errors import InvalidRequestError, within
-from app.schemas.answers import Bucket
 from app.schemas.requests import PriceRequest
+from app.schemas.results import Bucket
 from app.schemas.risk import KEY_TENORS, LABELS, MAX_BUCKETS, MAX_RISK_FIGURES
 from app.schemas.stored import Stored
 from app.schemas.times import shown

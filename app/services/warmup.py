@@ -3,7 +3,6 @@
 import atexit
 import subprocess
 import sys
-import threading
 from collections.abc import Callable
 from functools import partial
 from subprocess import DEVNULL
@@ -14,6 +13,7 @@ from pydantic_core import to_json
 from app.core.calibration.fitting import calibrate
 from app.core.capabilities import capabilities
 from app.core.instruments.specimens import MARKET, SPECIMENS
+from app.core.kernels import on_compiling
 from app.core.models.building import build_model
 from app.core.models.specimens import SPECIMENS as MODELS
 from app.core.pricing import Pricing, price_book
@@ -45,8 +45,6 @@ _SWAPTION = {
 _CAP = {"type": "cap", "index": "USD-SOFR", "start": "2026-03-16", "tenor": "2Y", "strike": 0.04}
 _PDE, _LATTICE = Pde(type="pde", steps=4), Lattice(type="lattice", steps=4)
 _PATHS = MonteCarlo(type="monte_carlo", paths=128)
-# Loading every kernel from disk takes well under this.
-_LOADING_SECONDS = 6
 
 
 def _parsed(kind: type, **body: Any) -> Any:
@@ -99,19 +97,16 @@ def warm_up(curves: Curves, models: Models) -> None:
     helpers: list[subprocess.Popen[bytes]] = []
 
     def call_for_help() -> None:
-        command = [sys.executable, "-m", "app.services.precompile", "--backwards"]
-        helpers.append(subprocess.Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL))
-        atexit.register(helpers[0].terminate)
+        if not helpers and cores() > 1:
+            command = [sys.executable, "-m", "app.services.precompile", "--backwards"]
+            helpers.append(subprocess.Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL))
+            atexit.register(helpers[0].terminate)
 
-    timer = threading.Timer(_LOADING_SECONDS, call_for_help if cores() > 1 else lambda: None)
-    timer.daemon = True
-    timer.start()
     try:
-        for step in steps(curves, models):
-            step()
+        with on_compiling(call_for_help):
+            for step in steps(curves, models):
+                step()
     finally:
-        timer.cancel()
-        timer.join()
         for helper in helpers:
             helper.terminate()
             helper.wait()

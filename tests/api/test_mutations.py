@@ -7,7 +7,10 @@ import random
 import pytest
 
 from app.schemas import answers
+from app.schemas.curve_answers import CurveAnswer, RatesAnswer
+from app.schemas.model_answers import CalibrationAnswer, ModelAnswer
 from app.schemas.parsing import adapter
+from app.schemas.results import PriceAnswer
 from tests.api import bodies
 from tests.api.bodies import REMOVED, altered, nodes
 
@@ -18,21 +21,21 @@ POINTS = [{"maturity": "6M", "value": 0.9}, {"maturity": "2031-03-17", "value": 
 RATES = {"times": [0, "18M", "2031-03-17"], "forward_tenor": "3M", "compounding": "simple"}
 
 REQUESTS = {
-    "years": ("/v1/prices", bodies.YEAR_BOOK, answers.PriceAnswer),
-    "dates": ("/v1/prices", bodies.DATED_BOOK | {"cash_flows": True}, answers.PriceAnswer),
+    "years": ("/v1/prices", bodies.YEAR_BOOK, PriceAnswer),
+    "dates": ("/v1/prices", bodies.DATED_BOOK | {"cash_flows": True}, PriceAnswer),
     "quotes": (
         "/v1/curves",
         bodies.EURIBOR | {"discount_curve": bodies.ESTR},
-        answers.CurveAnswer,
+        CurveAnswer,
     ),
     "factors": (
         "/v1/curves",
         {"type": "discount_factors", "valuation_date": bodies.TODAY, "points": POINTS},
-        answers.CurveAnswer,
+        CurveAnswer,
     ),
-    "rates": ("/v1/curves/estr/rates", RATES, answers.RatesAnswer),
-    "model": ("/v1/models", bodies.TWO_FACTORS, answers.ModelAnswer),
-    "calibration": ("/v1/calibrations", bodies.CALIBRATION, answers.CalibrationAnswer),
+    "rates": ("/v1/curves/estr/rates", RATES, RatesAnswer),
+    "model": ("/v1/models", bodies.TWO_FACTORS, ModelAnswer),
+    "calibration": ("/v1/calibrations", bodies.CALIBRATION, CalibrationAnswer),
 }
 ROUNDS = 120
 

@@ -1,7 +1,10 @@
 """A thin client for tests. It checks every answer against its declared schema."""
 
 from app.schemas import answers
+from app.schemas.curve_answers import CurveAnswer, RatesAnswer
+from app.schemas.model_answers import CalibrationAnswer
 from app.schemas.parsing import adapter
+from app.schemas.results import PriceAnswer
 
 
 class Api:
@@ -16,7 +19,7 @@ class Api:
     def price(self, instruments, curve=None, **fields):
         """The whole answer of /v1/prices."""
         body = {"instruments": instruments, **({"curve": curve} if curve else {}), **fields}
-        return self._checked(self.http.post("/v1/prices", json=body), answers.PriceAnswer)
+        return self._checked(self.http.post("/v1/prices", json=body), PriceAnswer)
 
     def results(self, instruments, curve=None, **fields):
         """The results, none of which may have failed."""
@@ -33,15 +36,15 @@ class Api:
         return self.price([instrument], curve, **fields)["results"][0]["error"]
 
     def store_curve(self, curve):
-        return self._checked(self.http.post("/v1/curves", json=curve), answers.CurveAnswer, 201)
+        return self._checked(self.http.post("/v1/curves", json=curve), CurveAnswer, 201)
 
     def rates(self, reference, times, **fields):
         response = self.http.post(f"/v1/curves/{reference}/rates", json={"times": times, **fields})
-        return self._checked(response, answers.RatesAnswer)["points"]
+        return self._checked(response, RatesAnswer)["points"]
 
     def calibrate(self, **body):
         response = self.http.post("/v1/calibrations", json=body)
-        return self._checked(response, answers.CalibrationAnswer)
+        return self._checked(response, CalibrationAnswer)
 
     def refused(self, path, body, status=422):
         """The problem with which a POST is refused."""

@@ -6,6 +6,7 @@ from pathlib import Path
 import openpyxl
 
 from app.schemas import answers, files
+from app.schemas.curve_answers import CurveAnswer
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "files"
 _ANSWERS = {
@@ -33,7 +34,7 @@ def workbook(formats=None, **sheets):
 
 def imported(api, body, **options):
     response = api.http.post("/v1/curves/import", content=body, params=options)
-    return api._checked(response, answers.CurveAnswer, 201)
+    return api._checked(response, CurveAnswer, 201)
 
 
 def read(api, kind, body, **options):

@@ -7,13 +7,14 @@ from fastapi import APIRouter, Request, Response
 from app.api.documentation import documented
 from app.api.exchange import Cursor, Limit, Reference, answer, serve, service_of
 from app.schemas import answers
+from app.schemas.curve_answers import CurveAnswer, RatesAnswer
 from app.schemas.curves import Curve
 from app.schemas.requests import RatesRequest
 
 router = APIRouter()
 
 
-@router.post("/v1/curves", **documented("curves", answers.CurveAnswer, Curve, 201))
+@router.post("/v1/curves", **documented("curves", CurveAnswer, Curve, 201))
 async def store_curve(request: Request) -> Response:
     """Build a curve and store it. With a `name`, the name points to it from now on."""
     return await serve(request, Curve, service_of(request).curves.create, 201)
@@ -25,13 +26,13 @@ def list_curves(request: Request, cursor: Cursor = None, limit: Limit = 100) -> 
     return answer(service_of(request).curves.store.page(cursor, limit))
 
 
-@router.get("/v1/curves/{id}", **documented("curves", answers.CurveAnswer))
+@router.get("/v1/curves/{id}", **documented("curves", CurveAnswer))
 def get_curve(request: Request, reference: Reference) -> Response:
     """Read a stored curve's definition and pillars."""
     return answer(service_of(request).curves.read(reference))
 
 
-@router.post("/v1/curves/{id}/rates", **documented("curves", answers.RatesAnswer, RatesRequest))
+@router.post("/v1/curves/{id}/rates", **documented("curves", RatesAnswer, RatesRequest))
 async def get_curve_rates(request: Request, reference: Reference) -> Response:
     """Read a stored curve at any times, as discount factors and zero, forward and par rates."""
     return await serve(request, RatesRequest, partial(service_of(request).curves.rates, reference))

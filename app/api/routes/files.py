@@ -13,7 +13,8 @@ from app.api.exchange import HEAVY_BODY_BYTES, answer, read_body, service_of
 from app.errors import InvalidRequestError
 from app.files import books, curves, series, volatilities
 from app.files.readings import Reading
-from app.schemas import answers, files
+from app.schemas import files
+from app.schemas.curve_answers import CurveAnswer
 from app.schemas.curves import Curve
 from app.schemas.parsing import abridged, parse
 
@@ -65,7 +66,7 @@ async def _serve(
 
 @router.post(
     "/v1/curves/import",
-    **documented_file(answers.CurveAnswer, files.CurveFileOptions, 201, store=True),
+    **documented_file(CurveAnswer, files.CurveFileOptions, 201, store=True),
 )
 async def import_curve(request: Request) -> Response:
     """Read a curve from a file, build it and store it."""

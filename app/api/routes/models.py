@@ -8,6 +8,7 @@ from app.api.documentation import documented
 from app.api.exchange import Cursor, Limit, Reference, answer, serve, service_of
 from app.schemas import answers
 from app.schemas.calibration import CalibrationRequest
+from app.schemas.model_answers import CalibrationAnswer, DescriptionAnswer, ModelAnswer
 from app.schemas.models import Model
 from app.schemas.requests import DescriptionRequest
 from app.schemas.simulations import SimulationAnswer, SimulationRequest
@@ -17,9 +18,7 @@ from app.services.descriptions import described, simulated
 router = APIRouter()
 
 
-@router.post(
-    "/v1/calibrations", **documented("models", answers.CalibrationAnswer, CalibrationRequest)
-)
+@router.post("/v1/calibrations", **documented("models", CalibrationAnswer, CalibrationRequest))
 async def calibrate(request: Request) -> Response:
     """Fit a model to quotes and store it. A repeat is answered from the store."""
     service = service_of(request)
@@ -29,7 +28,7 @@ async def calibrate(request: Request) -> Response:
 
 
 @router.post(
-    "/v1/model-descriptions", **documented("models", answers.DescriptionAnswer, DescriptionRequest)
+    "/v1/model-descriptions", **documented("models", DescriptionAnswer, DescriptionRequest)
 )
 async def describe_model(request: Request) -> Response:
     """A model's yield volatilities and correlations, and its short rate, over a grid of times."""
@@ -48,7 +47,7 @@ async def simulate(request: Request) -> Response:
     )
 
 
-@router.post("/v1/models", **documented("models", answers.ModelAnswer, Model, 201))
+@router.post("/v1/models", **documented("models", ModelAnswer, Model, 201))
 async def store_model(request: Request) -> Response:
     """Store a model with given parameters. With a `name`, the name points to it from now on."""
     return await serve(request, Model, service_of(request).models.create, 201)
@@ -60,7 +59,7 @@ def list_models(request: Request, cursor: Cursor = None, limit: Limit = 100) -> 
     return answer(service_of(request).models.store.page(cursor, limit))
 
 
-@router.get("/v1/models/{id}", **documented("models", answers.ModelAnswer))
+@router.get("/v1/models/{id}", **documented("models", ModelAnswer))
 def get_model(request: Request, reference: Reference) -> Response:
     """Read a stored model, with its fit if it was calibrated."""
     return answer(service_of(request).models.read(reference))

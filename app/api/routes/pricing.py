@@ -10,12 +10,13 @@ from app.core.capabilities import capabilities
 from app.schemas import answers
 from app.schemas.hedges import HedgeAnswer, HedgeRequest, SpreadAnswer, SpreadRequest
 from app.schemas.requests import PriceRequest
+from app.schemas.results import PriceAnswer
 from app.services.prices import hedged, option_adjusted, priced
 
 router = APIRouter()
 
 
-@router.post("/v1/prices", **documented("pricing", answers.PriceAnswer, PriceRequest))
+@router.post("/v1/prices", **documented("pricing", PriceAnswer, PriceRequest))
 async def price(request: Request) -> Response:
     """Price a book. A trade that cannot be priced gets an `error`, and the others are priced."""
     service = service_of(request)

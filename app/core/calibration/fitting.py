@@ -9,7 +9,8 @@ from app.core.arrays import Bools, Floats
 from app.core.calibration.descent import squares
 from app.core.calibration.problem import Problem
 from app.core.calibration.search import Minimum, Search, onto_bounds
-from app.schemas.answers import Fit, Remark
+from app.schemas.answers import Remark
+from app.schemas.model_answers import Fit
 from app.schemas.models import ModelDefinition
 
 # Part of a calibration's id. Raise it with any change that would alter a fit.

@@ -8,7 +8,7 @@ from app.core.claims.market import Market
 from app.core.claims.positions import Position
 from app.core.dates.timelines import DateTimeline
 from app.core.faults import refuse_not_finite
-from app.schemas.answers import CashFlow
+from app.schemas.results import CashFlow
 
 
 def cash_flows(

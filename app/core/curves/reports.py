@@ -16,7 +16,7 @@ from app.core.discounting import DiscountCurve
 from app.core.faults import UnpriceableError
 from app.core.legs.setting import Setting
 from app.errors import InvalidRequestError, within
-from app.schemas.answers import CurveRates, Pillar
+from app.schemas.curve_answers import CurveRates, Pillar
 from app.schemas.curves import (
     CurveDefinition,
     FittedCurve,

@@ -56,8 +56,11 @@ class YearTimeline:
 
     locate_from_spot = locate
 
-    def extend(self, start: Floats, tenors: Points, repeats: Ints | int = 1) -> Floats:
-        return _snapped(start + repeats * self.locate(tenors))
+    def extend(
+        self, start: Floats, tenors: Points, repeats: Ints | int = 1, owner: Ints | None = None
+    ) -> Floats:
+        years = self.locate(tenors)
+        return _snapped(start + repeats * (years if owner is None else years[owner]))
 
     def spot(self, times: Floats) -> Floats:
         return times
@@ -129,8 +132,10 @@ class DateTimeline:
             return self.extend(self.spot(np.zeros(len(points))), points)
         return self.locate(points)
 
-    def extend(self, start: Floats, tenors: Points, repeats: Ints | int = 1) -> Floats:
-        """Each start plus its tenor, `repeats` times.
+    def extend(
+        self, start: Floats, tenors: Points, repeats: Ints | int = 1, owner: Ints | None = None
+    ) -> Floats:
+        """Each start plus its tenor, or its `owner`'s, `repeats` times.
 
         A number is whole months if it can be, else whole days. "1D" to "6D" are business days.
         """
@@ -142,6 +147,8 @@ class DateTimeline:
             whole = np.abs(years * 12 - np.rint(years * 12)) < 1e-6
             months = np.rint(years * 12 * whole).astype(np.int64)
             days = np.rint(years * DAYS_PER_YEAR * ~whole).astype(np.int64)
+        if owner is not None:
+            months, days = months[owner], days[owner]
         self._check(start, EVERY_DAY)
         if not np.count_nonzero(days) and not self.end_of_month:
             end = self._rolled(start, np.arange(len(start)), months * repeats, "unadjusted")

@@ -10,12 +10,13 @@ from app.core.claims.market import Market
 from app.core.claims.positions import Position
 from app.core.dates.timelines import lone_timeline
 from app.core.instruments.columns import expiries, signs
+from app.schemas.columns import values_of
 from app.schemas.instruments.assets import AssetOption, ExchangeOption
 
 
 def asset_option(trades: Sequence[AssetOption], market: Market) -> Position:
     timeline = lone_timeline(market.setting.valuation_date, trades[0].expiry)
-    expiry = expiries(timeline, [trade.expiry for trade in trades])
+    expiry = expiries(timeline, values_of(trades, "expiry"))
     claim = AssetOptions(
         expiry=expiry,
         discount=market.curve.discount(expiry),
@@ -23,14 +24,14 @@ def asset_option(trades: Sequence[AssetOption], market: Market) -> Position:
         volatility=column_of(trades, "asset.volatility"),
         correlation=column_of(trades, "asset.rate_correlation"),
         strike=column_of(trades, "strike") / 100,
-        sign=signs(trade.right for trade in trades),
+        sign=signs(values_of(trades, "right")),
     )
     return Position(timeline, [claim])
 
 
 def exchange_option(trades: Sequence[ExchangeOption], market: Market) -> Position:
     timeline = lone_timeline(market.setting.valuation_date, trades[0].expiry)
-    expiry = expiries(timeline, [trade.expiry for trade in trades])
+    expiry = expiries(timeline, values_of(trades, "expiry"))
     one = column_of(trades, "receive.volatility")
     other = column_of(trades, "deliver.volatility")
     apart = 1 - column_of(trades, "correlation")

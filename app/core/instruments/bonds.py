@@ -16,6 +16,7 @@ from app.core.faults import refuse
 from app.core.instruments.columns import against, expiries, lump, not_after, optional, signs
 from app.core.legs.bonds import Bonds
 from app.core.legs.leg import Leg
+from app.schemas.columns import values_of
 from app.schemas.instruments.bonds import (
     BondForward,
     BondForwardOption,
@@ -76,9 +77,9 @@ class Deliverable:
 
 
 def deliverable(trades: Sequence[OnBond], market: Market, field: str) -> Deliverable:
-    bonds = Bonds([trade.bond for trade in trades], market.setting)
+    bonds = Bonds(values_of(trades, "bond"), market.setting)
     timeline = bonds.timeline
-    delivery = expiries(timeline, [getattr(trade, field) for trade in trades], field)
+    delivery = expiries(timeline, values_of(trades, field), field)
     refuse(
         bonds.repayment <= delivery + INSTANT,
         "invalid_terms",
@@ -94,7 +95,7 @@ def deliverable(trades: Sequence[OnBond], market: Market, field: str) -> Deliver
 def bond_forward(trades: Sequence[BondForward], market: Market) -> Position:
     bond = deliverable(trades, market, "delivery")
     discount = market.curve.discount(bond.delivery)
-    strike = optional([trade.strike for trade in trades])
+    strike = optional(values_of(trades, "strike"))
     value = against(None if strike is None else bond.dirty(strike) * discount)
     claims = [Payments(market.flows(leg)) for leg in bond.legs]
     measures = {"forward_price": bond.quoted(1 / discount)}
@@ -110,7 +111,7 @@ def bond_future(trades: Sequence[BondFuture], market: Market) -> Position:
         "futures_price": bond.quoted(),
         "forward_price": bond.quoted().of(forward),
     }
-    strike = optional([trade.strike for trade in trades])
+    strike = optional(values_of(trades, "strike"))
     value = against(None if strike is None else bond.dirty(strike))
     return Position(bond.timeline, [claim], bond.legs, measures, value=value)
 
@@ -121,10 +122,10 @@ def option(
     """On the bond, its forward price or its futures price."""
     first = trades[0]
     bond = deliverable(trades, market, "expiry" if isinstance(first, BondOption) else "delivery")
-    expiry = expiries(bond.timeline, [trade.expiry for trade in trades])
+    expiry = expiries(bond.timeline, values_of(trades, "expiry"))
     not_after(bond.timeline, expiry, bond.delivery, "`delivery`")
     expiry = np.minimum(expiry, bond.delivery)
-    sign = signs(trade.right for trade in trades)
+    sign = signs(values_of(trades, "right"))
     strike = bond.dirty(column_of(trades, "strike"))
     cost, delivered = -sign * strike, [market.flows(leg) for leg in bond.legs]
     claim: Claim

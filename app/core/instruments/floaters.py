@@ -15,12 +15,13 @@ from app.core.dates.timelines import DateTimeline, Timeline
 from app.core.faults import UnpriceableError, rows_of
 from app.core.instruments.bonds import price_measures
 from app.core.instruments.columns import current_fixings, optional
-from app.core.instruments.yields import observed_yields
+from app.core.instruments.yields import observed_yields, yield_ends
 from app.core.legs.floating import known_rates, unpaid, with_rates
 from app.core.legs.leg import Leg, principal_leg
 from app.core.legs.notionals import Notionals
 from app.core.legs.setting import Conventions
 from app.core.legs.swaps import strip_periods, times_of
+from app.schemas.columns import values_of
 from app.schemas.conventions import MONTHS
 from app.schemas.instruments.floaters import FloatingBond
 
@@ -52,11 +53,9 @@ def _earlier(
     with rows_of(owner):
         times = timeline.advance(times, -(first.fixing_days or 0))
         if first.fixing_lag is not None:
-            times = timeline.extend(times, [trades[i].fixing_lag for i in owner.tolist()], -1)
+            times = timeline.extend(times, values_of(trades, "fixing_lag"), -1, owner)
         if first.observations > 1:
-            times = timeline.extend(
-                times, [trades[i].observation_step for i in owner.tolist()], -steps
-            )
+            times = timeline.extend(times, values_of(trades, "observation_step"), -steps, owner)
     return timeline.adjust(times)
 
 
@@ -91,10 +90,9 @@ def _rates(
             _earlier(trades, timeline, owner, seen.start, steps) if _is_moved(first) else seen.start
         )
         known = known_rates(seen, fixing, timeline, current)
-        tenors = [trades[i].yield_tenor or 0.0 for i in owner.tolist()]
-        observed = observed_yields(
-            market, timeline, owner, np.maximum(fixing, 0), tenors, np.isnan(known) / count
-        )
+        fixing = np.maximum(fixing, 0)
+        end = yield_ends(timeline, owner, fixing, values_of(trades, "yield_tenor"))
+        observed = observed_yields(market, fixing, end, np.isnan(known) / count)
         return _Rates(
             sum_by(row, np.nan_to_num(known) / count, len(coupons.pay)), row, observed, True
         )
@@ -151,7 +149,7 @@ def _accrued(
         rate = _rates(trades, market, conventions, grid, so_far).forecast
     rate = rate + column_of(trades, "spread")[so_far.owner]
     for limit, bounded in (("cap", np.minimum), ("floor", np.maximum)):
-        if (level := optional([getattr(trade, limit) for trade in trades])) is not None:
+        if (level := optional(values_of(trades, limit))) is not None:
             rate = bounded(rate, level[so_far.owner])
     return sum_by(so_far.owner, so_far.notional * accrual * rate, len(trades))
 
@@ -182,9 +180,9 @@ def floating_bond(trades: Sequence[FloatingBond], market: Market) -> Position:
         return Caplets(flows, short) if option else Payments(flows)
 
     claims = [excess(0 * spread)]
-    if (cap := optional([trade.cap for trade in trades])) is not None:
+    if (cap := optional(values_of(trades, "cap"))) is not None:
         claims.append(excess(cap[coupons.owner], option=True, short=True))
-    if (floor := optional([trade.floor for trade in trades])) is not None:
+    if (floor := optional(values_of(trades, "floor"))) is not None:
         claims.append(excess(floor[coupons.owner], -1.0, option=True))
 
     starts_trade = is_first(coupons.owner)

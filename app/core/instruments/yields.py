@@ -13,26 +13,21 @@ from app.core.curves.flows import Ratio
 from app.core.dates.timelines import Timeline, lone_timeline
 from app.core.faults import rows_of
 from app.core.instruments.columns import against, expiries, lump, optional, signs
+from app.schemas.columns import values_of
 from app.schemas.instruments.yields import YieldForward, YieldFuture, YieldOption
 from app.schemas.times import Length, Period, years_in
 
 
-def observed_yields(
-    market: Market,
-    timeline: Timeline,
-    owner: Ints,
-    fixing: Floats,
-    tenors: Sequence[Length],
-    weight: Floats,
-) -> Ratio:
+def yield_ends(timeline: Timeline, owner: Ints, fixing: Floats, tenors: Sequence[Length]) -> Floats:
+    """For tenors of one form, one for each owner. A number of years stays exact."""
+    if not isinstance(tenors[0], Period):
+        return fixing + np.array(tenors, np.float64)[owner]
+    with rows_of(owner):
+        return timeline.extend(fixing, tenors, 1, owner)
+
+
+def observed_yields(market: Market, fixing: Floats, end: Floats, weight: Floats) -> Ratio:
     """weight x the yield from each fixing, as a weight on ln P(fixing) / P(end)."""
-    end = fixing + floats(map(years_in, tenors))
-    periods = np.array([isinstance(tenor, Period) for tenor in tenors], np.bool_)
-    if periods.any():
-        with rows_of(owner[periods]):
-            end[periods] = timeline.extend(
-                fixing[periods], [t for t in tenors if isinstance(t, Period)]
-            )
     forward = np.exp(market.curve.log_growth(end) - market.curve.log_growth(fixing))
     return Ratio(weight / (end - fixing), fixing, end, fixing, forward)
 
@@ -40,12 +35,12 @@ def observed_yields(
 def forward_or_future(trades: Sequence[YieldForward | YieldFuture], market: Market) -> Position:
     first, owner = trades[0], np.arange(len(trades))
     timeline = lone_timeline(market.setting.valuation_date, first.delivery)
-    delivery = expiries(timeline, [trade.delivery for trade in trades], "delivery")
-    tenors = [trade.tenor for trade in trades]
-    observed = observed_yields(market, timeline, owner, delivery, tenors, np.ones(len(trades)))
+    delivery = expiries(timeline, values_of(trades, "delivery"), "delivery")
+    end = yield_ends(timeline, owner, delivery, values_of(trades, "tenor"))
+    observed = observed_yields(market, delivery, end, np.ones(len(trades)))
     is_forward = first.type == "yield_forward"
     payment = lump(market, delivery * is_forward, 0 * delivery)
-    strike = optional([trade.strike for trade in trades])
+    strike = optional(values_of(trades, "strike"))
     value = against(None if strike is None else strike * payment.discount)
     return Position(
         timeline,
@@ -60,13 +55,17 @@ def forward_or_future(trades: Sequence[YieldForward | YieldFuture], market: Mark
 
 def option(trades: Sequence[YieldOption], market: Market) -> Position:
     timeline = lone_timeline(market.setting.valuation_date, trades[0].expiry)
-    expiry = expiries(timeline, [trade.expiry for trade in trades])
+    expiry = expiries(timeline, values_of(trades, "expiry"))
     legs = [leg for trade in trades for leg in trade.legs]
     owner = np.repeat(np.arange(len(trades)), [len(trade.legs) for trade in trades])
-    sign = signs(trade.right for trade in trades)
+    sign = signs(values_of(trades, "right"))
     weight = floats(leg.weight for leg in legs) * sign[owner]
-    observed = observed_yields(
-        market, timeline, owner, expiry[owner], [leg.tenor for leg in legs], weight
-    )
+    fixing = expiry[owner]
+    end = fixing + floats(years_in(leg.tenor) for leg in legs)
+    if (dated := np.array([isinstance(leg.tenor, Period) for leg in legs])).any():
+        with rows_of(owner[dated]):
+            tenors = [leg.tenor for leg in legs if isinstance(leg.tenor, Period)]
+            end[dated] = timeline.extend(fixing[dated], tenors)
+    observed = observed_yields(market, fixing, end, weight)
     payment = lump(market, expiry, -sign * column_of(trades, "strike"))
     return Position(timeline, [Baskets(payment, owner, observed, logarithmic=True, optional=True)])

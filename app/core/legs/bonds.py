@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Bools, Floats, floats, is_first, rows, sum_by
+from app.core.arrays import INSTANT, Bools, Floats, is_first, rows, sum_by
 from app.core.dates.schedules import Grid, Periods, joined, schedule
 from app.core.dates.timelines import DateTimeline, Timeline, YearTimeline, is_dated
 from app.core.faults import refuse
 from app.core.legs.leg import Leg, fixed_leg, principal_leg
 from app.core.legs.setting import Setting
 from app.core.legs.yields import CONTINUOUS, YieldFlows
+from app.schemas.columns import values_of
 from app.schemas.conventions import MONTHS
 from app.schemas.legs import BondTerms
 
@@ -38,17 +39,17 @@ class Bonds:
         self._grid, periods = self._periods(terms, start, maturity)
         accrual = self._grid.accrual(self._day_count, periods)
         coupons = fixed_leg("coupon", periods, payments.adjust(periods.end), accrual)
-        self._coupons = coupons.plus(floats(bond.coupon for bond in terms))
+        self._coupons = coupons.plus(np.array(values_of(terms, "coupon")))
 
     def _span(self, terms: Sequence[BondTerms]) -> tuple[Floats, Floats]:
         # The month-end rule rolls the coupons, but does not move a maturity given as a length.
         timeline = self.timeline
         if isinstance(timeline, DateTimeline):
             timeline = replace(timeline, end_of_month=False)
-        start = timeline.locate([bond.start for bond in terms])
+        start = timeline.locate(values_of(terms, "start"))
         if terms[0].tenor is None:
-            return start, timeline.locate([bond.maturity for bond in terms])
-        return start, timeline.extend(start, [bond.tenor for bond in terms])
+            return start, timeline.locate(values_of(terms, "maturity"))
+        return start, timeline.extend(start, values_of(terms, "tenor"))
 
     def _periods(
         self, terms: Sequence[BondTerms], start: Floats, maturity: Floats
@@ -64,7 +65,7 @@ class Bonds:
         grid, periods = schedule(timeline, start, maturity, months)
         if first.first_coupon is None:
             return grid, periods
-        first_coupon = timeline.locate([bond.first_coupon for bond in terms])[periods.owner]
+        first_coupon = timeline.locate(values_of(terms, "first_coupon"))[periods.owner]
         hits = sum_by(periods.owner, 1.0 * (periods.end == first_coupon), len(terms))
         refuse(
             hits == 0,

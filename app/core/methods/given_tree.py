@@ -16,7 +16,7 @@ from app.core.faults import UnpriceableError, refuse
 from app.core.methods.tasks import Pricer, Prices, Task
 from app.core.models.building import Engine
 from app.core.models.tree import FittedTree, GivenTree
-from app.schemas.answers import Result, TreeStep
+from app.schemas.results import Result, TreeStep
 from app.schemas.times import DAYS_PER_YEAR
 
 MOST_STEPS_SHOWN = 40

@@ -8,7 +8,7 @@ from app.core.methods.quoted import Quoted
 from app.core.methods.quoted_prices import option_values
 from app.core.methods.tasks import Prices, Task
 from app.core.models.quoted import Formulas
-from app.schemas.answers import Result
+from app.schemas.results import Result
 
 # Per unit of notional. A time value below this is lost in the rounding of the flows behind a price.
 _NOISE = 1e-13

@@ -13,8 +13,8 @@ from app.core.claims.stops import deliveries
 from app.core.discounting import DiscountCurve
 from app.core.methods.sampling.estimates import Runner, in_turn
 from app.core.models.building import Engine
-from app.schemas.answers import Result
 from app.schemas.methods import AUTO, Method, MethodType
+from app.schemas.results import Result
 
 
 @dataclass(frozen=True)

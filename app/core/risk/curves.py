@@ -12,7 +12,7 @@ from app.core.curves.reports import labels
 from app.core.curves.responses import BuiltCurve
 from app.core.discounting import DiscountCurve, ShiftedCurve
 from app.core.risk.moves import BASIS_POINT, Directions, Move, either_way
-from app.schemas.answers import Bucket
+from app.schemas.results import Bucket
 from app.schemas.times import Length, shown, spelt, years_in
 
 

@@ -17,7 +17,7 @@ from app.core.pricing import Priced
 from app.core.risk.ladders import Ladder, slopes_of
 from app.core.risk.moves import BASIS_POINT, Direction, Move
 from app.core.risk.repricing import Batch, Repriced
-from app.schemas.answers import Bucket
+from app.schemas.results import Bucket
 from app.schemas.times import DAYS_PER_YEAR
 
 # A second difference magnifies a numerical method's noise, so it spans this many basis points.

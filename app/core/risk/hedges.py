@@ -17,8 +17,9 @@ from app.core.risk.figures import Figures
 from app.core.risk.ladders import Ladder
 from app.core.risk.moves import BASIS_POINT, Directions, Move, either_way
 from app.errors import InvalidRequestError
-from app.schemas.answers import Bucket, Remark
+from app.schemas.answers import Remark
 from app.schemas.hedges import Exposure, HedgeRequest, Match
+from app.schemas.results import Bucket
 from app.schemas.risk import KEY_TENORS
 
 # Each measure as the profit from a move of 100 basis points, so that all are in one unit.

@@ -13,7 +13,7 @@ from app.core.claims.slopes import Slopes
 from app.core.curves.responses import STEP
 from app.core.risk.moves import BASIS_POINT, Difference, Directions
 from app.core.risk.repricing import Batch, Repriced
-from app.schemas.answers import Bucket
+from app.schemas.results import Bucket
 from app.schemas.times import DAYS_PER_YEAR
 
 

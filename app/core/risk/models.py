@@ -12,9 +12,9 @@ from app.core.claims.market import Market
 from app.core.models.building import build_model, own_curve
 from app.core.risk.moves import BASIS_POINT, Difference, Directions, Move
 from app.errors import InvalidRequestError
-from app.schemas.answers import Bucket
 from app.schemas.models import EquilibriumModel, Model, ModelDefinition
 from app.schemas.parsing import adapter
+from app.schemas.results import Bucket
 
 # Numbers that say where a parameter applies, or that a tree must share with the curve.
 _NOT_PARAMETERS = {"times", "expiries", "tenors", "strikes", "shift", "step", "rates"}

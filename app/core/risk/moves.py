@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from app.core.claims.market import Market
 from app.core.models.building import Engine
-from app.schemas.answers import Bucket
+from app.schemas.results import Bucket
 
 BASIS_POINT = 1e-4
 

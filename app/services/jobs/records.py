@@ -13,9 +13,9 @@ from typing import Any
 from pydantic_core import to_json
 
 from app.errors import UnreadableRecordError
-from app.schemas.answers import Total
 from app.schemas.jobs import Job
 from app.schemas.parsing import adapter
+from app.schemas.results import Total
 
 FORMAT = 1
 

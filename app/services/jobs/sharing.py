@@ -17,7 +17,7 @@ import numpy as np
 from app import __version__
 from app.core.arrays import Bools, Floats
 from app.core.methods.sampling.estimates import Runner, Simulation
-from app.schemas.answers import PriceAnswer, Total
+from app.schemas.results import PriceAnswer, Total
 from app.services.jobs.records import share_of
 
 # Claims are sized to take this long, beside which a trip to Redis is slight.

@@ -13,11 +13,12 @@ from app.core.methods.sampling.estimates import Runner
 from app.core.pricing import Effort
 from app.errors import InvalidRequestError, RatesmithError, UnavailableError
 from app.logs import journal, request_id
-from app.schemas.answers import PriceAnswer, Remark
+from app.schemas.answers import Remark
 from app.schemas.calibration import CalibrationRequest
 from app.schemas.jobs import JobError
 from app.schemas.parsing import abridged, parse
 from app.schemas.requests import PriceRequest
+from app.schemas.results import PriceAnswer
 from app.services.calibrations import calibrated
 from app.services.curves import Curves
 from app.services.effort import MOST_JOB_WORK, check_work

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from app.schemas.answers import DescriptionAnswer
+from app.schemas.model_answers import DescriptionAnswer
 from app.schemas.parsing import adapter
 from tests.support.equilibrium import CIR, Cir
 from tests.support.gaussian import MODELS, STOCHASTIC_MEAN, VASICEK, Law

@@ -23,8 +23,8 @@ from app.core.methods.tasks import Pricer, Prices, Task
 from app.core.models.building import Engine
 from app.core.models.gaussian import Gaussian
 from app.core.models.square_root import SquareRoot
-from app.schemas.answers import Result
 from app.schemas.methods import Approximation
+from app.schemas.results import Result
 
 
 def _supports(claim: Claim, model: Engine | None) -> bool:

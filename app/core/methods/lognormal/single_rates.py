@@ -16,7 +16,7 @@ from app.core.methods.lognormal.equation import time_values
 from app.core.methods.lognormal.forwards import Floating, Forwards, bonds_of, keys_of, levels
 from app.core.methods.tasks import Prices, Task
 from app.core.models.lognormal import LognormalRates
-from app.schemas.answers import Result
+from app.schemas.results import Result
 
 # Below this variance a time value is lost in rounding.
 _STILL = 1e-32

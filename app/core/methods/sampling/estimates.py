@@ -10,8 +10,8 @@ from app.core.arrays import Bools, Floats, Ints
 from app.core.kernels import kernel, vector_kernel
 from app.core.methods.sampling.draws import ANTITHETIC, CRUDE
 from app.core.methods.sampling.plan import FEWEST_CHUNKS, Plan
-from app.schemas.answers import Result
 from app.schemas.methods import MonteCarlo
+from app.schemas.results import Result
 
 # With a target, this many parts are run at a time.
 _WAVE = 8

@@ -5,11 +5,13 @@ import random
 
 import pytest
 
+from app.core.instruments.specimens import SPECIMENS
 from app.errors import InvalidRequestError
-from app.schemas.columns import Book, parse_book
+from app.schemas.books import parse_book
+from app.schemas.columns import Book, Columns
 from app.schemas.parsing import parse
 from app.schemas.requests import PriceRequest
-from tests.api.bodies import DATED_BOOK, REMOVED, altered
+from tests.api.bodies import DATED_BOOK, REMOVED, altered, nodes
 
 INDEXES = ["EUR-ESTR", "EUR-EURIBOR-6M", "eur-estr"]
 ODD = [
@@ -108,5 +110,38 @@ def test_any_odd_field_has_the_same_outcome(body):
 def test_the_answer_is_the_same(api, body, more, monkeypatch):
     by_column = api.price(**body | more)
     assert 0 < by_column["total"]["failed"] < 100
-    monkeypatch.setattr("app.schemas.columns._FEWEST_BYTES", 10**9)
+    monkeypatch.setattr("app.schemas.books._FEWEST_BYTES", 10**9)
     assert api.price(**body | more) == by_column
+
+
+def spread(terms, step):
+    """The same terms with other numbers."""
+    if isinstance(terms, dict):
+        return {name: spread(value, step) for name, value in terms.items()}
+    return terms * (1 + step / 1000) if isinstance(terms, float) else terms
+
+
+def test_every_instrument_is_read_and_priced_the_same(api, monkeypatch):
+    monkeypatch.setattr("app.schemas.books._FEWEST_TRADES", 2)
+    monkeypatch.setattr("app.schemas.books._FEWEST_BYTES", 0)
+    specimens = [trade.model_dump(mode="json", exclude_unset=True) for _, trade in SPECIMENS]
+    collared = next(each for each in specimens if each["type"] == "floating_bond")
+    specimens += [
+        collared | {"cap": 0.05, "floor": 0.03},
+        {"type": "bond", "maturity": 2.0, "coupon": 0.0},
+    ]
+    for trade in specimens:
+        book = {"instruments": [spread(trade, step) for step in range(3)]}
+        for pointer, _ in nodes(trade):
+            for value in (None, 0.0, 0.01, 0.2, 7, "2Y", {}, REMOVED):
+                odd = altered(book, f"/instruments/2{pointer}", value)
+                assert outcome(parse_book, odd) == outcome(ordinarily, odd), (trade, pointer, value)
+
+    whole = {"model": DATED_BOOK["model"]}
+    whole |= {"curve": {"type": "flat", "rate": 0.04, "valuation_date": "2026-03-16"}}
+    whole["instruments"] = [spread(trade, step) for step in range(3) for trade in specimens]
+    parts = parse_book(json.dumps(whole).encode())[0].instruments.parts
+    assert len({each.like.type for each in parts if isinstance(each, Columns)}) >= 19
+    by_column = api.price(**whole)
+    monkeypatch.setattr("app.schemas.books._FEWEST_BYTES", 10**9)
+    assert api.price(**whole) == by_column
