@@ -9,9 +9,9 @@ LOCK := uv pip compile --universal --python-version 3.11 --no-header --no-annota
 run: .venv/run.stamp
 	$(BIN)/ratesmith serve --port $(PORT) --data-dir $(DATA_DIR)
 
-test: .venv/dev.stamp node_modules/.stamp
-	$(MAKE) --jobs 2 lint kernels
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+test: .venv/run.stamp
+	$(MAKE) --jobs 2 kernels lint node_modules/.stamp
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

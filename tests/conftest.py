@@ -6,6 +6,7 @@ from app.services.embedded import embedded_redis
 from app.services.store import connect
 from tests.api.clients import app_with
 from tests.support.api import Api
+from tests.support.process import running_service
 
 settings.register_profile(
     "seeded",
@@ -36,3 +37,10 @@ def api(http, redis_client):
     redis_client.flushall()
     http.app.state.service.sightings.forget()
     return Api(http)
+
+
+@pytest.fixture(scope="session")
+def live(tmp_path_factory):
+    """A client of the real command. Tests share it, so none may rely on what another has stored."""
+    with running_service(tmp_path_factory.mktemp("live")) as (_, client):
+        yield client

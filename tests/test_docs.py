@@ -7,33 +7,17 @@ from decimal import Decimal
 import pytest
 
 from tests.support.pages import ROOT, check_page, differences, exchanges
-from tests.support.process import running_service
 
-# They share one service, so no page may rely on what another has stored.
 PAGES = [
-    "README.md",
-    "docs/calibration.md",
-    "docs/curves.md",
-    "docs/errors.md",
-    "docs/instruments.md",
-    "docs/jobs.md",
-    "docs/methods.md",
-    "docs/models.md",
-    "docs/risk.md",
-    "docs/volatilities.md",
-    "docs/lognormal-models.md",
+    str(page.relative_to(ROOT))
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    if "curl -s localhost" in page.read_text(encoding="utf-8")
 ]
 
 
-@pytest.fixture(scope="module")
-def url(tmp_path_factory):
-    with running_service(tmp_path_factory.mktemp("docs")) as (_, client):
-        yield client.base_url
-
-
 @pytest.mark.parametrize("page", PAGES)
-def test_a_pages_commands_give_the_answers_that_it_shows(page, url):
-    check_page(page, url)
+def test_a_pages_commands_give_the_answers_that_it_shows(page, live):
+    check_page(page, live.base_url)
 
 
 def test_madsens_table_shows_the_services_prices(api):

@@ -1,3 +1,5 @@
+import os
+
 import httpx
 import pytest
 
@@ -9,7 +11,8 @@ REPLICAS = ("first", "second")
 @pytest.fixture(scope="session")
 def nginx():
     if not NGINX:
-        pytest.skip("nginx is not installed. On Debian: apt-get install nginx-light.")
+        absent = pytest.fail if os.environ.get("CI") else pytest.skip
+        absent("nginx is not installed. On Debian: apt-get install nginx-light.")
 
 
 @pytest.fixture

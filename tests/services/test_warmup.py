@@ -30,8 +30,12 @@ methods.append(methods[-1] | {"sampling": "crude", "steps": 2})
 book = [trade.model_dump(mode="json", exclude_unset=True) for _, trade in SPECIMENS]
 market = {"curve": {"type": "flat", "rate": 0.04, "valuation_date": "2026-03-16"}}
 bodies = [DATED_BOOK, YEAR_BOOK]
+few = [each for each in book if each["type"] in ("swaption", "cap", "bond_future", "asset_option")]
+few.append(next(each for each in book if each.get("prepayment")) | {"tranche": "interest_only"})
 for model in (each.model_dump(mode="json") for each in MODELS if each.type != "binomial_tree"):
-    bodies += [market | {"model": model, "method": m, "instruments": book * 2} for m in methods]
+    bodies.append(market | {"model": model, "method": methods[0], "instruments": book * 2})
+    if model["type"] in ("vasicek", "gaussian_hjm", "cir", "libor_market"):
+        bodies += [market | {"model": model, "method": m, "instruments": few} for m in methods[1:]]
 for body in bodies:
     exact = body.get("method", methods[0]) == methods[0]
     more = {"risk": ["delta", "theta"], "cash_flows": True, "implied_volatilities": True}

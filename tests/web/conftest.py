@@ -5,7 +5,6 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.desk import PATIENCE, Desk
-from tests.support.process import running_service
 
 expect.set_options(timeout=PATIENCE)
 
@@ -25,9 +24,8 @@ def browser():
 
 
 @pytest.fixture(scope="module")
-def service(browser, tmp_path_factory):
-    with running_service(tmp_path_factory.mktemp("desk")) as (_, client):
-        yield client
+def service(browser, live):
+    return live
 
 
 @pytest.fixture(scope="module")

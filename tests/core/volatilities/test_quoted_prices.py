@@ -217,7 +217,10 @@ def test_cash_settlement_is_refused_where_it_has_no_meaning(api):
         "model": {"type": "ho_lee"},
         "quotes": [{"instrument": cash, "price": 1}],
     }
-    assert "`settlement` cash" in api.refused("/v1/calibrations", body)["detail"]
+    assert (
+        "ho_lee model cannot price it. Use one of the models black"
+        in api.refused("/v1/calibrations", body)["detail"]
+    )
 
 
 @pytest.mark.parametrize(
