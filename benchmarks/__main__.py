@@ -28,6 +28,9 @@ KNOWN = ", ".join(NAMES)
 def main(
     names: Annotated[list[str] | None, typer.Argument(help=f"Of {KNOWN}. Default: all.")] = None,
     rounds: Annotated[int, typer.Option(min=1, help="Timed runs of each side.")] = 7,
+    plain_json: Annotated[
+        bool, typer.Option(help="Give the client the standard JSON module.")
+    ] = False,
 ) -> None:
     """Check that the service agrees with its peer, then time both.
 
@@ -44,7 +47,7 @@ def main(
         connect(url) as redis,
         running_service(data_dir, RATESMITH_REDIS_URL=url) as (process, http),
     ):
-        service, local, results = Service(http), LocalService(redis), []
+        service, local, results = Service(http, plain_json), LocalService(redis), []
         for workload in (WORKLOADS[name](service) for name in names if name != CATALOGUE):
             forget_peak(process.pid)
             service.sent.clear()

@@ -8,11 +8,11 @@ from math import exp
 
 import QuantLib as ql
 
-from benchmarks.books import NOTIONAL, QUANTLIB, SIDES, schedule
+from benchmarks.books import NOTIONAL, QUANTLIB
 from benchmarks.market import quantlib_curve
 from benchmarks.measuring import Workload
 from benchmarks.service import Json, Service
-from benchmarks.workloads.swaptions import COUNT, CURVE, SPOT_LAG, book
+from benchmarks.workloads.swaptions import COUNT, CURVE, book, quantlib_swap
 
 EXPIRY_MONTHS = (1, 3, 6, 12, 24, 36, 48, 60, 84, 120, 180, 240)
 TENOR_YEARS = (1, 2, 3, 4, 5, 7, 10, 15, 20, 25, 30)
@@ -46,26 +46,11 @@ def build(service: Service) -> Workload:
     stored = service.post("/v1/models", {"type": "bachelier", "volatility": MATRIX})
     model = {"type": "stored", "id": stored["id"]}
     index, engine = ql.Euribor6M(handle), ql.BachelierSwaptionEngine(handle, _quantlib_matrix())
-    calendar, year, half_year = index.fixingCalendar(), ql.Period(ql.Annual), index.tenor()
-    fixed_day_count, float_day_count = ql.Thirty360(ql.Thirty360.BondBasis), index.dayCounter()
     trades = book()
 
     def quantlib_value(trade: Json) -> float:
         expiry = ql.DateParser.parseISO(trade["expiry"])
-        start = calendar.advance(expiry, SPOT_LAG, ql.Days)
-        maturity = start + ql.Period(trade["tenor"])
-        swap = ql.VanillaSwap(
-            SIDES[trade["side"]],
-            trade["notional"],
-            schedule(start, maturity, year, calendar),
-            trade["fixed_rate"],
-            fixed_day_count,
-            schedule(start, maturity, half_year, calendar),
-            index,
-            0.0,  # Spread.
-            float_day_count,
-        )
-        swaption = ql.Swaption(swap, ql.EuropeanExercise(expiry))
+        swaption = ql.Swaption(quantlib_swap(trade, index), ql.EuropeanExercise(expiry))
         swaption.setPricingEngine(engine)
         return float(swaption.NPV())
 
