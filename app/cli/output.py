@@ -49,6 +49,11 @@ def printable(text: str) -> str:
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
 
 
+def _heading(name: str) -> str:
+    """A value and a measure each have a standard error."""
+    return name if name.endswith("standard_error") else name.removeprefix("measures.")
+
+
 def _shown(name: str, values: list[Any]) -> Iterator[str]:
     """A column's figures, all to the same place: sums of money to the cent if any is large."""
     largest = max((abs(value) for value in values if isinstance(value, float)), default=0)
@@ -66,7 +71,7 @@ def as_table(records: list[Record]) -> str:
     columns = []
     for name in _columns(records):
         values = [record.get(name) for record in records]
-        texts = [printable(name.removeprefix("measures.")), *_shown(name, values)]
+        texts = [printable(_heading(name)), *_shown(name, values)]
         width = max(map(len, texts))
         texts.insert(1, "-" * width)
         numeric = any(isinstance(value, int | float) for value in values)

@@ -52,7 +52,7 @@ class Effort:
 class Extras(Protocol):
     """More that is computed for each batch once it has its values, such as its risk."""
 
-    def repricings(self, pricer: Pricer) -> int:
+    def repricings(self, task: Task, pricer: Pricer) -> int:
         """About how many more times that prices the batch."""
 
     def add(self, batch: "Priced") -> None: ...
@@ -148,7 +148,7 @@ def _begun(pricing: Pricing, trades: Sequence[Trade]) -> _Done | _Waiting:
     if 0 < len(apart) < len(rows):
         return _Waiting(None, [sorted(apart), [row for row in rows if row not in apart]])
     pricer = pricing.pricer(task)
-    repricings = pricing.extras.repricings(pricer) if pricing.extras else 0
+    repricings = pricing.extras.repricings(task, pricer) if pricing.extras else 0
     if pricer.work is None:
         if not repricings:
             return _priced(pricing, trades, task, pricer)

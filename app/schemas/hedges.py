@@ -91,8 +91,11 @@ class SpreadRequest(ModelRequest):
 
     quotes: Annotated[list[PricedBond], Field(max_length=MAX_SPREAD_QUOTES)]
     """The instruments and their prices."""
-    shift: Annotated[float, Field(ge=1e-6, le=0.05)] = 0.0001
-    """How far zero rates move each way for the duration, as a decimal. Use more in a simulation."""
+    shift: Annotated[float, Field(ge=1e-6, le=0.05)] | None = None
+    """How far zero rates move each way for the duration, as a decimal.
+
+    Default: 0.0001, or 0.0025 for a PDE, a lattice or a simulation.
+    """
 
 
 class SpreadResult(Answer, total=False):

@@ -109,7 +109,13 @@ def _located(error: ValidationError, document: Any) -> Iterator[tuple[str, str]]
         if field := fault.get("ctx", {}).get("field"):
             path.extend(field.split("/"))
         pointer = "".join("/" + str(step).replace("~", "~0").replace("/", "~1") for step in path)
-        yield pointer, _explained(fault, path, parent)
+        if error.title == "JobRequest" and len(path) == 1 and fault["type"] == "extra_forbidden":
+            yield (
+                pointer,
+                f"A job has no field `{path[0]}`. Put its request under `prices` or `calibration`.",
+            )
+        else:
+            yield pointer, _explained(fault, path, parent)
 
 
 def _walk(document: Any, fault: ErrorDetails) -> tuple[list[int | str], Any]:

@@ -10,7 +10,7 @@ from app.schemas.units import check_decimal
 
 MAX_SCENARIOS = 1_000
 MAX_KEY_TENORS = 100
-MAX_BUCKETS = 2_000
+MAX_BUCKETS, MAX_VEGA_BUCKETS = 2_000, 20_000
 MAX_RISK_FIGURES = 10_000_000
 
 RiskKind = Literal["delta", "key_rate_delta", "gamma", "vega", "quote_vega", "theta"]

@@ -14,7 +14,7 @@ from app.core.risk.scenarios import move_of
 from app.errors import InvalidRequestError, within
 from app.schemas.requests import PriceRequest
 from app.schemas.results import Bucket
-from app.schemas.risk import KEY_TENORS, LABELS, MAX_BUCKETS, MAX_RISK_FIGURES
+from app.schemas.risk import KEY_TENORS, LABELS, MAX_BUCKETS, MAX_RISK_FIGURES, MAX_VEGA_BUCKETS
 from app.schemas.stored import Stored
 from app.schemas.times import shown
 from app.services.calibrations import responses_of
@@ -28,9 +28,9 @@ from app.services.store import Record
 _FEW = 100
 
 
-def _check_buckets(count: int, what: str, remedy: str) -> None:
-    if count > MAX_BUCKETS:
-        detail = f"{what} {count:,} buckets, over the limit of {MAX_BUCKETS:,}. {remedy}"
+def _check_buckets(count: int, most: int, what: str, remedy: str) -> None:
+    if count > most:
+        detail = f"{what} {count:,} buckets, over the limit of {most:,}. {remedy}"
         raise InvalidRequestError(("/risk", detail))
     if count > _FEW:
         heavy_work_ahead()
@@ -51,14 +51,19 @@ def risk_plan(
     parameters = Parameters(model.definition, None if request.curve else market) if model else None
     ladders: dict[str, Ladder | Chained] = {}
     if "delta" in kinds:
-        _check_buckets(inputs.count, "The curves have", "Ask for `key_rate_delta`.")
+        _check_buckets(inputs.count, MAX_BUCKETS, "The curves have", "Ask for `key_rate_delta`.")
         ladders["delta"] = Ladder(inputs.directions())
     if "key_rate_delta" in kinds:
         ladders["key_rate_delta"] = Ladder(key_rates(market, request.key_tenors or KEY_TENORS))
     if kinds & {"vega", "quote_vega"}:
         if parameters is None:
             raise InvalidRequestError(("/model", "A vega needs a `model`."))
-        _check_buckets(len(parameters.values), "The model has", "Use a scenario's `volatility`.")
+        _check_buckets(
+            len(parameters.values),
+            MAX_VEGA_BUCKETS,
+            "The model has",
+            "Use a scenario's `volatility`.",
+        )
         vega = Ladder(parameters.directions())
         if "vega" in kinds:
             ladders["vega"] = vega

@@ -171,3 +171,8 @@ def test_without_redis_no_job_is_accepted(tmp_path):
     http = client_with(connect(f"unix://{tmp_path}/absent"))
     refusal = http.post("/v1/jobs", json={"prices": SMALL})
     assert (refusal.status_code, refusal.headers["retry-after"]) == (503, "1")
+
+
+def test_a_request_that_is_not_wrapped_is_told_to_be(api):
+    problem = api.refused("/v1/jobs", {"curve": {"type": "flat", "rate": 0.03}, "instruments": []})
+    assert "under `prices`" in problem["errors"][0]["detail"]

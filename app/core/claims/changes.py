@@ -46,7 +46,9 @@ def later(position: Position, curve: DiscountCurve, years: float) -> Position:
 
     def options(before: RateOptions | None) -> RateOptions | None:
         after: RateOptions | None = _changed(before, change)
-        return after and replace(after, years=after.on.years_by(np.inf))
+        return after and replace(
+            after, years=after.on.years_by(np.inf), underlying=replace(after.on, elapsed=years)
+        )
 
     claims = [
         not_before(c, years) if isinstance(c, Rights) and c.american else c for c in position.claims

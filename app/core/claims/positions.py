@@ -39,6 +39,8 @@ class Underlying:
     """From when to when an overnight rate is fixed day by day, so that its volatility dies away."""
     annuity_slope: Floats | None = None
     """For an annuity at the par yield, the derivative of its logarithm to the forward."""
+    elapsed: float = 0.0
+    """Years since the valuation date, by which a surface's dates have come nearer."""
 
     def years_by(self, time: float) -> Floats:
         """For how long a volatility has acted by `time`, counted at its full strength."""

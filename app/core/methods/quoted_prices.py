@@ -17,7 +17,7 @@ from app.core.models.building import Engine
 from app.core.models.quoted import Formula, Formulas, OneSmile, Table
 from app.core.models.sabr import Smile
 
-_FIELDS = {"swap": "swaptions", "period": "caps", "bond": "bond_options"}
+FIELDS = {"swap": "swaptions", "period": "caps", "bond": "bond_options"}
 # Past these, a log-normal volatility is likely to be one of another kind.
 _LOW_FOR_A_RATE, _HIGH_FOR_A_YIELD = 0.02, 0.05
 _UNDERFLOW = 1e-290
@@ -80,12 +80,12 @@ def refuse_negative_annuities(options: RateOptions) -> None:
 
 def _formula_for(options: RateOptions, model: Formulas) -> Formula:
     kind = options.on.kind
-    formula, field = model.by_kind[kind], _FIELDS[kind]
+    formula, field = model.by_kind[kind], FIELDS[kind]
     source, fault = formula.volatility, None
     if isinstance(source, Table):
         own = "period" if source.type == "caplet_surface" else "swap"
         if kind != own:
-            fault = f"The model's {source.type} is for {_FIELDS[own]} only"
+            fault = f"The model's {source.type} is for {FIELDS[own]} only"
     elif kind == "bond" and formula.shift:
         fault = f"A `shift` of {formula.shift:g} is for a rate's volatility, not a bond price's"
     if fault:
@@ -194,5 +194,5 @@ def missing_part(position: Position, model: Engine | None) -> str | None:
     """The field that a model by instrument lacks for the position."""
     options = position.options
     if options and isinstance(model, Formulas) and options.on.kind not in model.by_kind:
-        return _FIELDS[options.on.kind]
+        return FIELDS[options.on.kind]
     return None

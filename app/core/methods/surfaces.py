@@ -1,6 +1,6 @@
 """Reading each option's volatility from a quoted model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import partial
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from app.core.arrays import INSTANT, Floats, Ints
 from app.core.batches import Fault, run_batches
-from app.core.claims.positions import RateOptions
+from app.core.claims.positions import RateOptions, Underlying
 from app.core.dates.timelines import Timeline, YearTimeline
 from app.core.faults import UnpriceableError
 from app.core.models.quoted import Formula, OneSmile, Steps, Table
@@ -25,13 +25,13 @@ def _located(timeline: Timeline, points: Sequence[Point]) -> Floats:
     return timeline.adjust(timeline.locate(points))
 
 
-def _expiries(table: Table, timeline: Timeline) -> Floats:
+def _expiries(table: Table, timeline: Timeline, elapsed: float) -> Floats:
     times = np.empty(len(table.expiries))
     for places, outcome in run_batches(table.expiries, partial(_located, timeline)):
         if isinstance(outcome, Fault):
             detail = f"In the `expiries` of the model's {table.type}: {outcome.detail}"
             raise UnpriceableError(outcome.code, detail)
-        times[places] = outcome
+        times[places] = outcome - elapsed * isinstance(table.expiries[places[0]], date)
     if (np.diff(ordered := np.sort(times)) < INSTANT).any():
         twice = ordered[np.argmin(np.diff(ordered))]
         raise UnpriceableError(
@@ -51,12 +51,12 @@ def _between(nodes: Floats, points: Floats) -> tuple[Ints, Ints, Floats, Floats]
 
 
 def _interpolated(
-    table: Table, timeline: Timeline, expiry: Floats, across: Floats
+    table: Table, timeline: Timeline, on: Underlying, across: Floats
 ) -> tuple[Floats, Floats]:
     """Each layer at each point, and its derivative across the columns (at a node, rightwards)."""
-    times = _expiries(table, timeline)
+    times = _expiries(table, timeline, on.elapsed)
     order = np.argsort(times)
-    early, late, lateness, _ = _between(times[order], expiry)
+    early, late, lateness, _ = _between(times[order], on.expiry)
     left, right, weight, slope = _between(table.columns, across)
     at_left, at_right = (
         (1 - lateness) * table.layers[:, order[early], column]
@@ -64,6 +64,21 @@ def _interpolated(
         for column in (left, right)
     )
     return at_left + weight * (at_right - at_left), slope * (at_right - at_left)
+
+
+def node_shares(
+    table: Table, timeline: Timeline, options: RateOptions
+) -> Iterator[tuple[Ints, Floats]]:
+    """The four nodes around each row, counted along the table as it was given, with weights."""
+    on, times = options.on, _expiries(table, timeline, options.on.elapsed)
+    order = np.argsort(times)
+    early, late, lateness, _ = _between(times[order], on.expiry)
+    left, right, weight, _ = _between(
+        table.columns, on.tenor if on.kind == "swap" else options.strike
+    )
+    for row, down in ((early, 1 - lateness), (late, lateness)):
+        for column, across in ((left, 1 - weight), (right, weight)):
+            yield order[row] * len(table.columns) + table.given_at[column], down * across
 
 
 def _root_mean_square(steps: Steps, options: RateOptions) -> Floats:
@@ -85,9 +100,9 @@ def volatilities(formula: Formula, options: RateOptions, timeline: Timeline) -> 
     if isinstance(source, OneSmile):
         return sabr_smile(*shifted, options.years, *source.parameters)
     if source.type == "caplet_surface":
-        values, slopes = _interpolated(source, timeline, on.expiry, options.strike)
+        values, slopes = _interpolated(source, timeline, on, options.strike)
         return Smile(values[0], flat, slopes[0])
-    values, _ = _interpolated(source, timeline, on.expiry, on.tenor)
+    values, _ = _interpolated(source, timeline, on, on.tenor)
     if source.type == "sabr_cube":
         return sabr_smile(*shifted, options.years, *values)
     return Smile(values[0], flat, flat)

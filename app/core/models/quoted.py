@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.core.arrays import Floats, floats
+from app.core.arrays import Floats, Ints, floats
 from app.schemas.piecewise import Piecewise
 from app.schemas.quoted_models import Bachelier, Black, ByInstrument, QuotedModel, Sabr
 from app.schemas.surfaces import CapletSurface, SabrCube, SwaptionMatrix
@@ -35,6 +35,8 @@ class Table:
     """Tenors in years, or strikes. They rise."""
     layers: Floats
     """By layer, expiry and column. The layers are the volatility, or SABR's four parameters."""
+    given_at: Ints
+    """Where each column stood in the model's definition."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ def _table(surface: SwaptionMatrix | SabrCube | CapletSurface) -> Table:
     shape = len(surface.expiries), len(columns)
     layers = np.array([np.broadcast_to(getattr(surface, name), shape) for name in names], float)
     order = np.argsort(columns)
-    return Table(surface.type, surface.expiries, columns[order], layers[:, :, order])
+    return Table(surface.type, surface.expiries, columns[order], layers[:, :, order], order)
 
 
 def _formula(model: Black | Bachelier | Sabr) -> Formula:

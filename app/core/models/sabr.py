@@ -67,16 +67,3 @@ def sabr_smile(
     by_moneyness = -volatility * (spread_slope / spread + nu / level * ratio_slope / ratio)
     common = -power / 2 * by_level
     return Smile(volatility, (common + by_moneyness) / forward, (common - by_moneyness) / strike)
-
-
-def sabr_volatility(
-    forward: Figures,
-    strike: Figures,
-    years: Figures,
-    alpha: Figures,
-    beta: Figures,
-    rho: Figures,
-    nu: Figures,
-) -> Floats:
-    """Black's volatility. Where the expansion breaks down, at long expiries, it is negative."""
-    return sabr_smile(forward, strike, years, alpha, beta, rho, nu).volatility

@@ -43,6 +43,13 @@ class GivenTree:
     step: float
     rates: list[Floats]
 
+    def following(self, curve: DiscountCurve, moved: DiscountCurve) -> "GivenTree":
+        """With each step's rates moved as its forward rate is, which keeps the probabilities."""
+        times = self.step * np.arange(len(self.rates) + 1, dtype=np.float64)
+        gains = np.expm1(np.diff(moved.log_growth(times) - curve.log_growth(times)))
+        pairs = zip(self.rates, gains.tolist(), strict=True)
+        return GivenTree(self.step, [row + (1 / self.step + row) * gain for row, gain in pairs])
+
     def fitted(self, curve: DiscountCurve) -> FittedTree:
         """One probability for each step makes the tree reprice the next of the curve's bonds."""
         bonds = curve.discount(self.step * np.arange(len(self.rates) + 1, dtype=np.float64))

@@ -16,7 +16,7 @@ from app.core.methods.tasks import Pricer, Task
 from app.core.pricing import Priced
 from app.core.risk.ladders import Ladder, slopes_of
 from app.core.risk.moves import BASIS_POINT, Direction, Move
-from app.core.risk.repricing import Batch, Repriced
+from app.core.risk.repricing import Batch, Repriced, needs_model
 from app.schemas.results import Bucket
 from app.schemas.times import DAYS_PER_YEAR
 
@@ -74,7 +74,7 @@ class Figures:
         sizes = (len(each.buckets) for each in self.ladders.values())
         return sum(sizes) + len(self.scenarios or ()) + bool(self.gamma) + self.theta
 
-    def repricings(self, pricer: Pricer) -> int:
+    def repricings(self, task: Task, pricer: Pricer) -> int:
         sources = (
             each.source if isinstance(each, Chained) else each for each in self.ladders.values()
         )
@@ -82,6 +82,8 @@ class Figures:
             id(each): len(each.directions.each)
             for each in sources
             if not (pricer.slopes and each.directions.curves_only)
+            if each.directions.moves_curves or needs_model(task, pricer)
+            if not each.directions.exact(task)
         }
         return (
             2 * (sum(bumped.values()) + bool(self.gamma)) + self.theta + len(self.scenarios or ())

@@ -12,8 +12,9 @@ from app.core.batches import Fault
 from app.core.claims.slopes import Slopes
 from app.core.curves.responses import STEP
 from app.core.risk.moves import BASIS_POINT, Difference, Directions
-from app.core.risk.repricing import Batch, Repriced
+from app.core.risk.repricing import Batch, Repriced, needs_model
 from app.schemas.results import Bucket
+from app.schemas.risk import MAX_BUCKETS
 from app.schemas.times import DAYS_PER_YEAR
 
 
@@ -83,9 +84,21 @@ class Ladder:
         """A numerical method has noise of its own, so it takes a larger step."""
         ladder = np.zeros((batch.task.count, len(self.directions.each)))
         faults: dict[int, Fault] = {}
+        if not (self.directions.moves_curves or needs_model(batch.task, batch.pricer)):
+            return Repriced(ladder, faults)
+        if known := self.directions.exact(batch.task):
+            ladder[:, known[0]] = known[1]
+            return Repriced(ladder, faults)
+        if ladder.shape[1] > MAX_BUCKETS:
+            detail = (
+                f"It would be priced again for {ladder.shape[1]:,} parameters, over the limit of "
+                f"{MAX_BUCKETS:,}. Send it with only the part of the model that it needs."
+            )
+            return Repriced(
+                ladder * np.nan, dict.fromkeys(range(len(ladder)), Fault("unsupported", detail))
+            )
         for column, each in enumerate(self.differences(BASIS_POINT if batch.numerical else STEP)):
-            if each.low.market or each.high.market or batch.needs_model:
-                low, high = batch.after(each.low), batch.after(each.high)
-                ladder[:, column] = (high.values - low.values) / each.width
-                faults |= low.faults | high.faults
+            low, high = batch.after(each.low), batch.after(each.high)
+            ladder[:, column] = (high.values - low.values) / each.width
+            faults |= low.faults | high.faults
         return Repriced(ladder, faults)

@@ -5,11 +5,17 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 from pydantic_core import to_json
 
+from app.core.arrays import Floats, Ints
 from app.core.claims.market import Market
+from app.core.methods.quoted_prices import FIELDS, option_values
+from app.core.methods.surfaces import node_shares
+from app.core.methods.tasks import Task
 from app.core.models.building import build_model, own_curve
+from app.core.models.quoted import Formulas, Table
 from app.core.risk.moves import BASIS_POINT, Difference, Directions, Move
 from app.errors import InvalidRequestError
 from app.schemas.models import EquilibriumModel, Model, ModelDefinition
@@ -94,10 +100,36 @@ class Parameters:
             raise InvalidRequestError((f"/model{_pointer(path)}", detail))
         return Difference(moves[0], moves[1], width)
 
+    def _to_nodes(self, task: Task) -> tuple[Ints, Floats] | None:
+        """A table of volatilities is read linearly, so its vega needs no repricing."""
+        options, model = task.position.options, task.model
+        if not (options and isinstance(model, Formulas)):
+            return None
+        table = model.by_kind[options.on.kind].volatility
+        if not isinstance(table, Table) or len(table.layers) > 1:
+            return None
+        part = [FIELDS[options.on.kind]] if self.model.type == "by_instrument" else []
+        first, size = (
+            list(self.values).index((*part, "volatility", "values", 0, 0)),
+            table.layers.size,
+        )
+        vega = option_values(task.position, model).by_volatility * task.notionals[options.owner]
+        ladder = np.zeros((task.count, size))
+        for node, share in node_shares(table, task.position.timeline, options):
+            np.add.at(ladder, (options.owner, node), vega * share)
+        return first + np.arange(size), ladder
+
     def directions(self) -> Directions:
         buckets: list[Bucket] = [{"label": _pointer(p), "bump": BASIS_POINT} for p in self.values]
         each = [partial(self._difference, path) for path in self.values]
-        return Directions(buckets, each, False, list(map(_is_volatility, self.values)))
+        return Directions(
+            buckets,
+            each,
+            False,
+            list(map(_is_volatility, self.values)),
+            self.own_market is not None,
+            self._to_nodes,
+        )
 
     def volatility_shifted(self, factor: float, shift: float) -> Move:
         changes = {p: v * factor + shift for p, v in self.values.items() if _is_volatility(p)}

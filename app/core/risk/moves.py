@@ -3,7 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from app.core.arrays import Floats, Ints
 from app.core.claims.market import Market
+from app.core.methods.tasks import Task
 from app.core.models.building import Engine
 from app.schemas.results import Bucket
 
@@ -45,3 +47,6 @@ class Directions:
     """Whether the model stays as it is, so that a price's slopes to the curves say it all."""
     counted: Sequence[bool] | None = None
     """Which buckets the total adds up. Default: all."""
+    moves_curves: bool = True
+    exact: Callable[[Task], tuple[Ints, Floats] | None] = lambda _: None
+    """Where some buckets are known and the others are zero: those buckets, and their table."""

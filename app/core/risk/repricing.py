@@ -10,7 +10,8 @@ from app.core.arrays import Floats, floats
 from app.core.batches import Fault, run_batches
 from app.core.faults import UnpriceableError, refuse_not_finite
 from app.core.methods.closed_form import CLOSED_FORM
-from app.core.methods.tasks import Task
+from app.core.methods.tasks import Pricer, Task
+from app.core.models.tree import GivenTree
 from app.core.pricing import Priced, Pricing
 from app.core.risk.moves import Move
 from app.errors import InvalidRequestError
@@ -26,6 +27,10 @@ _AT_THE_MARKET = {
     "yield_forward": ("strike", "forward_rate"),
     "yield_future": ("strike", "futures_rate"),
 }
+
+
+def needs_model(task: Task, pricer: Pricer) -> bool:
+    return not (pricer is CLOSED_FORM and CLOSED_FORM.supports(task.position, None))
 
 
 @dataclass(frozen=True)
@@ -47,10 +52,6 @@ class Batch(Priced):
         return self.pricer.work is not None
 
     @cached_property
-    def needs_model(self) -> bool:
-        return not (self.pricer is CLOSED_FORM and CLOSED_FORM.supports(self.task.position, None))
-
-    @cached_property
     def today(self) -> Repriced:
         if self.as_priced:
             return Repriced(floats(result["value"] for result in self.results), {})
@@ -62,6 +63,10 @@ class Batch(Priced):
             market=move.market or self.pricing.market,
             model=move.model or self.pricing.model,
         )
+
+        if move.market and isinstance(tree := pricing.model, GivenTree):
+            moved = tree.following(self.pricing.market.curve, move.market.curve)
+            pricing = replace(pricing, model=moved)
 
         def priced(trades: Sequence[Trade]) -> Floats:
             resolved = move.market is None and len(trades) == len(self.trades)

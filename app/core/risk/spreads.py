@@ -20,6 +20,7 @@ from app.schemas.answers import Remark
 from app.schemas.hedges import SpreadRequest, SpreadResult
 
 _MOST_STEPS, _USUAL_STEPS = 40, 8
+_FINE_SHIFT, _COARSE_SHIFT = 0.0001, 0.0025
 _WIDEST, _LONGEST_STEP = 1.0, 0.1
 # Of the price's logarithm: when to stop, and the most that a method's own noise may leave.
 _SOLVED, _NEAR_ENOUGH = 1e-11, 1e-5
@@ -29,10 +30,10 @@ _SOLVED, _NEAR_ENOUGH = 1e-11, 1e-5
 class _Spreads:
     prices: dict[int, float]
     """Clean, by the identity of the trade."""
-    shift: float
+    shift: float | None
     found: dict[int, SpreadResult] = field(default_factory=dict)
 
-    def repricings(self, pricer: Pricer) -> int:
+    def repricings(self, task: Task, pricer: Pricer) -> int:
         return _USUAL_STEPS + 2
 
     def add(self, priced: Priced) -> None:
@@ -62,14 +63,15 @@ class _Spreads:
                 f"none it is {results[row]['measures']['clean_price']:.6g}. Check the price."
             ),
         )
+        exact = priced.pricer.type in ("closed_form", "quadrature")
+        shift = self.shift or (_FINE_SHIFT if exact else _COARSE_SHIFT)
         price = target * np.exp(gap)
         markets = (
-            zero_shifted(pricing.market, np.zeros(1), np.array([by]))
-            for by in (-self.shift, self.shift)
+            zero_shifted(pricing.market, np.zeros(1), np.array([by])) for by in (-shift, shift)
         )
         low, high = (dirty(replace(pricing, market=each).task(trades), spread) for each in markets)
-        duration = (low - high) / (2 * self.shift * price)
-        convexity = (low + high - 2 * price) / (self.shift**2 * price)
+        duration = (low - high) / (2 * shift * price)
+        convexity = (low + high - 2 * price) / (shift**2 * price)
         for trade, *figures in zip(
             trades, spread.tolist(), duration.tolist(), convexity.tolist(), strict=True
         ):

@@ -212,8 +212,15 @@ def test_a_figure_that_one_trade_lacks_has_no_total_and_spoils_nothing_else(api)
     assert [each["figure"] for each in total["errors"]] == ["scenarios/1"]
 
 
-def test_a_tree_of_given_rates_says_why_it_has_no_delta(api):
-    tree = {"type": "binomial_tree", "step": 1, "rates": [[math.expm1(0.04)], [0.06, 0.02]]}
+def test_a_tree_of_given_rates_moves_with_the_curve_and_has_no_theta(api):
+    def request(by):
+        rates = [
+            [(1 + rate) * math.exp(by) - 1 for rate in row]
+            for row in ([math.expm1(0.04)], [0.06, 0.02])
+        ]
+        model = {"type": "binomial_tree", "step": 1, "rates": rates}
+        return {"curve": FLAT | {"rate": 0.04 + by}, "model": model}
+
     call = {
         "type": "bond_option",
         "bond": {"maturity": 2},
@@ -221,11 +228,44 @@ def test_a_tree_of_given_rates_says_why_it_has_no_delta(api):
         "expiry": 1,
         "strike": 95,
     }
-    option, bond = api.results(
-        [call, BOND], FLAT, model=tree, risk=["delta", "gamma", "theta", "vega"]
+    option, bond = api.results([call, BOND], risk=["delta", "theta", "vega"], **request(0))
+    low, high = (api.values([call], **request(by))[0] for by in (-BASIS_POINT, BASIS_POINT))
+    assert option["risk"]["delta"]["total"] == pytest.approx((high - low) / 2, abs=1e-12)
+    assert [each["figure"] for each in option["risk"]["errors"]] == ["theta"]
+    assert set(bond["risk"]) == {"delta", "theta", "vega"}
+
+
+MATRIX = {
+    "type": "swaption_matrix",
+    "tenors": ["7Y", "2Y"],
+    "values": [[0.012, 0.01], [0.005, 0.006]],
+}
+
+
+def test_a_surfaces_dates_stay_as_the_day_passes(api):
+    model = {"type": "bachelier", "volatility": MATRIX | {"expiries": ["2031-03-17", "2027-03-16"]}}
+    book = [SWAPTION | {"index": "USD-SOFR", "expiry": "2028-03-16"}]
+    today, tomorrow = (
+        api.values(book, FLAT | {"valuation_date": day}, model=model)[0]
+        for day in (TODAY, "2026-03-17")
     )
-    assert {each["figure"] for each in option["risk"]["errors"]} == {"delta", "gamma", "theta"}
-    assert set(bond["risk"]) == {"delta", "gamma", "theta", "vega"}
+    assert figures(api, book, "theta", curve=FLAT, model=model) == pytest.approx(
+        [tomorrow - today], abs=1e-12
+    )
+
+
+def test_vega_to_a_matrix_in_any_order_is_that_of_a_bump_of_each_node(api):
+    request = {
+        "curve": FLAT,
+        "model": {"type": "bachelier", "volatility": MATRIX | {"expiries": [5, 1]}},
+    }
+    book = [SWAPTION, SWAPTION | {"expiry": "9Y", "notional": -300}, BOND]
+    answer = api.price(book, risk=["vega"], **request)
+    expected = [
+        slope(api, book, request, {f"/model{b['label']}": BASIS_POINT})
+        for b in answer["vega_buckets"]
+    ]
+    assert ladders(answer, "vega") == pytest.approx(np.transpose(expected), abs=1e-9)
 
 
 MANY_POINTS = {

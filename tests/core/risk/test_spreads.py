@@ -63,3 +63,12 @@ def test_a_plain_bond_has_its_z_spread_and_a_price_out_of_reach_fails_alone(api)
     assert good["id"] == "zero"
     assert [good["option_adjusted_spread"], good["effective_duration"]] == pytest.approx([0.02, 5])
     assert "clean price 0.001" in bad["error"]["detail"]
+
+
+def test_a_lattices_convexity_is_not_its_noise(api):
+    quotes = [(CALLABLE, price) for price in (97.5, 98.0)]
+    exact, tree = (
+        [each["effective_convexity"] for each in implied(api, quotes, method={"type": method})]
+        for method in ("auto", "lattice")
+    )
+    assert tree == pytest.approx(exact, rel=0.03)

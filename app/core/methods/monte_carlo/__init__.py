@@ -16,6 +16,8 @@ from app.core.models.states import ShortRateModel, state_of
 from app.schemas.methods import MonteCarlo
 
 AMERICAN_DATES = 64
+# Operations to draw a path's first numbers, which a batch's trades share.
+_PATH_WORK = 20
 
 _NO_PAYOFF = (
     "No path reached its payoff, so the standard error of 0 says nothing. Use more `paths`, or "
@@ -64,7 +66,7 @@ def _work(task: Task) -> float:
     paths = Plan.of(method).paths
     if isinstance(task.open_claims[0], Rights):
         paths, flows = paths + 5 * PILOT_CHUNKS * LARGEST_CHUNK, flows + 6 * stops
-    return paths * (2 * len(state.today) * steps + flows / 2)
+    return paths * (_PATH_WORK + 3 * len(state.today) * steps + 0.75 * flows)
 
 
 MONTE_CARLO = Pricer(
