@@ -63,7 +63,6 @@ def _stages_row(result: Measurement) -> dict[str, str]:
     return {
         "Milliseconds in": result.workload.title,
         **dict(zip(STAGES, map(_ms, result.stages), strict=True)),
-        "HTTP, and the client's JSON": _ms(result.service_seconds - sum(result.stages)),
     }
 
 
