@@ -50,9 +50,11 @@ def log(x: float) -> float:
     bits = np.float64(x).view(np.int64)
     twos = (bits - _SQRT_HALF_BITS) >> 52
     rest = np.int64(bits - (twos << 52)).view(np.float64)
-    ratio, total = (rest - 1) / (rest + 1), 0.0
-    for n in range(11):
-        total = total * (ratio * ratio) + _ATANH[n]
+    ratio = (rest - 1) / (rest + 1)
+    square, even, odd = ratio * ratio, _ATANH[0], _ATANH[1]
+    for n in range(2, 10, 2):
+        even, odd = even * square**2 + _ATANH[n], odd * square**2 + _ATANH[n + 1]
+    total = even * square**2 + odd * square + _ATANH[10]
     return float(total * ratio + np.int32(twos) * math.log(2))
 
 

@@ -105,7 +105,13 @@ def _evaluate(
         for p in range(len(out)):
             out[p] = level
         return
-    one, other = state[0], state[1]
+    one, other, plain = state[0], state[1], not (linear or len(since))
+    for i in range(2, len(loadings)):
+        plain = plain and loadings[i] == 0
+    if plain:  # The usual term, in one pass.
+        for p in range(len(out)):
+            out[p] = exp(constant + first * one[p] + second * other[p])
+        return
     for p in range(len(out)):
         out[p] = constant + first * one[p] + second * other[p]
     for i in range(2, len(loadings)):
