@@ -22,7 +22,7 @@ from app.services.service import Service
 
 # About 500 trades, which take some milliseconds.
 HEAVY_BODY_BYTES = 64 * 2**10
-# About ten. Handing so few to a thread would cost a third as much as pricing them.
+# About ten. Handing so few to a thread would only add to their latency.
 INSTANT_BODY_BYTES = 2**11
 
 Reference = Annotated[str, Path(alias="id", max_length=200, description="An id or a name.")]

@@ -90,7 +90,7 @@ def is_first(owner: Ints) -> Bools:
 
 
 def changed(table: Table, **columns: Any) -> Table:
-    """As `dataclasses.replace`, five times as fast, for a table with no cached properties."""
+    """As `dataclasses.replace` without its checks, for a table with no cached properties."""
     copy = object.__new__(type(table))
     vars(copy).update(vars(table), **columns)
     return copy

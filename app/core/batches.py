@@ -13,7 +13,7 @@ from app.core.faults import UnpriceableError
 from app.errors import InvalidRequestError
 from app.schemas.answers import FaultCode
 from app.schemas.base import Terms
-from app.schemas.columns import Book, Columns, grouped
+from app.schemas.columns import FREE_CHOICES, Book, Columns, grouped
 from app.schemas.times import Point
 
 Item = TypeVar("Item")
@@ -21,9 +21,6 @@ Outcome = TypeVar("Outcome")
 
 # A batch's arrays stay in the processor's cache, and memory does not grow with the book.
 BATCH_SIZE = 2048
-
-# Choices that only flip a sign, so they are a column and do not split a batch.
-_COLUMNS = {"id", "side", "right"}
 
 
 def _is_choice(annotation: Any) -> bool:
@@ -42,7 +39,7 @@ def _shared(kind: type[Terms]) -> dict[str, Callable[[list[Any]], Sequence[objec
         return list if _is_choice(annotation) else lambda column: list(map(type, column))
 
     fields = {name: field.annotation for name, field in kind.model_fields.items()}
-    return {n: label(a) for n, a in fields.items() if n not in _COLUMNS and a is not float}
+    return {n: label(a) for n, a in fields.items() if n not in FREE_CHOICES and a is not float}
 
 
 def _labels(items: list[Any]) -> Sequence[object]:

@@ -17,7 +17,7 @@ from pydantic_core import from_json, to_json
 
 from app.schemas.answers import Remark
 from app.schemas.base import Doubts, Terms
-from app.schemas.columns import Book, Columns, grouped
+from app.schemas.columns import FREE_CHOICES, Book, Columns, grouped
 from app.schemas.instruments import Instrument
 from app.schemas.instruments.base import Trade
 from app.schemas.parsing import adapter, parse
@@ -43,8 +43,6 @@ _KINDS: dict[str, type[Terms]] = {
     get_args(kind.model_fields["type"].annotation)[0]: kind
     for kind in get_args(get_args(Instrument.__value__)[0])
 }
-# Text that can differ within a group. Numbers and times can too, but not in their form.
-_FREE = {"id", "side", "right"}
 _FEWEST_BYTES, _FEWEST_TRADES = 2**14, 32
 
 
@@ -83,9 +81,9 @@ def _read(
         if list in forms:
             return None
         columns[name] = np.fromiter(values, float if forms == {float} else object, len(values))
-        if name not in _FREE and forms & {str, int, bool}:
+        if name not in FREE_CHOICES and forms & {str, int, bool}:
             labels.append(values)
-        elif name not in _FREE and len(forms) > 1:
+        elif name not in FREE_CHOICES and len(forms) > 1:
             labels.append(list(map(type, values)))
     labels += [label for check in checks for label in _CHECKS[check](read)]
     return columns, [each for each in labels if each and each.count(each[0]) < len(each)]

@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 from app.schemas.base import Terms
 from app.schemas.instruments.base import Trade
 
+# A label, and choices that only flip a sign. So they are a column, and do not split a batch.
+FREE_CHOICES = {"id", "side", "right"}
+
 Rows = NDArray[np.int64]
 Item = TypeVar("Item", bound=Terms)
 

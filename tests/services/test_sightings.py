@@ -1,25 +1,18 @@
 """An id that was found once is not looked up again, unless it may be gone."""
 
-import time
 from contextlib import ExitStack
 
 from app.services.embedded import embedded_redis
 from app.services.store import connect
 from tests.api.bodies import FLAT, stored
 from tests.api.clients import client_with
+from tests.support.deployment import eventually
 
 
 def status(client, reference):
     return client.post(
         "/v1/prices", json={"curve": stored(reference), "instruments": []}
     ).status_code
-
-
-def soon(condition):
-    deadline = time.monotonic() + 20
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 def test_a_deletion_on_another_replica_and_a_lost_redis_are_noticed(tmp_path):
@@ -31,15 +24,15 @@ def test_a_deletion_on_another_replica_and_a_lost_redis_are_noticed(tmp_path):
 
         def remembered(rate):
             id_ = there.post("/v1/curves", json=FLAT | {"rate": rate}).json()["id"]
-            soon(lambda: status(here, id_) == 200 and id_ in sightings.ids)
+            eventually(lambda: status(here, id_) == 200 and id_ in sightings.ids, 20)
             return id_
 
         id_ = remembered(0.01)
         assert there.delete(f"/v1/curves/{id_}").status_code == 204
-        soon(lambda: status(here, id_) == 404)
+        eventually(lambda: status(here, id_) == 404, 20)
 
         id_ = remembered(0.02)
         as_a_model = {"curve": FLAT, "model": stored(id_), "instruments": []}
         assert here.post("/v1/prices", json=as_a_model).status_code == 404
         server.close()
-        soon(lambda: status(here, id_) == 503)
+        eventually(lambda: status(here, id_) == 503, 20)
