@@ -1,5 +1,6 @@
 """Array types, and the few idioms for tables whose rows belong to trades."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar, cast
@@ -22,6 +23,14 @@ INSTANT = 1e-9
 
 def floats(values: Iterable[float]) -> Floats:
     return np.fromiter(values, np.float64)
+
+
+def aligned(*shape: int) -> Floats:
+    """An empty array that starts on a cache line, so that no vector read of it straddles two."""
+    size = math.prod(shape)
+    room = np.empty(size + 7)
+    start = -room.ctypes.data // 8 % 8
+    return room[start : start + size].reshape(shape)
 
 
 def column_of(items: Sequence[object], field: str) -> Floats:

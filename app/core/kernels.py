@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import is_jitted
+from numba.extending import intrinsic, is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -50,6 +50,19 @@ def vector_kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """For a function of scalars that the loops of vector kernels call."""
     return _compiled(function, fastmath={"contract"}, forceinline=True)
+
+
+def _widened(_: object) -> tuple[Any, Callable[..., Any]]:
+    def mark(context: Any, builder: Any, *_: object) -> Any:
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return numba.void(), mark
+
+
+# Called in a kernel whose loops are long, it lets them use 512-bit vectors where the processor has
+# them. LLVM keeps to half that unless a function asks, and llvmlite has no other way to ask.
+long_loops = cast(Callable[[], None], intrinsic(_widened))
 
 
 def on_compiling(callback: Callable[[], None]) -> AbstractContextManager[object]:

@@ -7,7 +7,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import erfinv
 
 from app.core.arrays import Floats
-from app.core.kernels import inlined, vector_kernel
+from app.core.kernels import inlined, long_loops, vector_kernel
 
 _EXP = np.array([1 / math.factorial(n) for n in range(12, -1, -1)])
 _ATANH = np.array([2 / n for n in range(21, 0, -2)])
@@ -61,6 +61,7 @@ def log(x: float) -> float:
 @vector_kernel
 def normal_quantiles(uniforms: Floats, normals: Floats) -> None:
     """Within 1e-12."""
+    long_loops()
     for p in range(len(uniforms)):
         normals[p] = -log(4 * uniforms[p] * (1 - uniforms[p])) - _CENTRE
     for p in range(len(uniforms)):

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints
+from app.core.arrays import Floats, Ints, aligned
 from app.core.claims.stops import ISSUER, OPTIONAL, PAID
 from app.core.kernels import vector_kernel
-from app.core.methods.lognormal.paths import Walk, advance, deflate, fill
+from app.core.methods.lognormal.paths import Walk, advance, deflate
 from app.core.methods.lognormal.stakes import Stakes
-from app.core.methods.monte_carlo.paths import add_scaled
+from app.core.methods.sampling.passes import add_scaled, fill
 from app.core.methods.sampling.draws import (
     CRUDE,
     EMPIRICAL_MARTINGALE,
@@ -44,7 +44,10 @@ class Room(NamedTuple):
 def room_for(walk: Walk, trades: int, terms: int, size: int) -> Room:
     rates, factors = walk.loadings.shape
     heights = 1, walk.direction.shape[1], rates, rates + 1, 2 * factors, 3, SEEN, terms
-    return Room(*(np.zeros((height, size)) for height in (*heights, trades, trades)))
+    room = Room(*(aligned(height, size) for height in (*heights, trades, trades)))
+    for array in room:
+        array.fill(0.0)
+    return room
 
 
 @vector_kernel

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from app.core.arrays import INSTANT, Floats, Ints, rows
-from app.core.kernels import vector_kernel
+from app.core.kernels import long_loops, vector_kernel
 from app.core.methods.lognormal.tenors import Tenors
-from app.core.methods.monte_carlo.paths import add_scaled
+from app.core.methods.sampling.passes import add_scaled, fill
 from app.core.methods.vector_math import exp, log
 from app.core.models.lognormal import LognormalRates
 
@@ -82,13 +82,8 @@ def walk_of(tenors: Tenors, trade: int, model: LognormalRates) -> Walk:
 
 
 @vector_kernel
-def fill(out: Floats, value: float) -> None:
-    for p in range(len(out)):
-        out[p] = value
-
-
-@vector_kernel
 def _blend(out: Floats, kept: float, weight: float, values: Floats) -> None:
+    long_loops()
     for p in range(len(out)):
         out[p] = kept * out[p] + weight * values[p]
 
@@ -101,6 +96,7 @@ def _move(
 
     They take away this rate's part in the drift of later ones. `shock` is used up.
     """
+    long_loops()
     own = deviation * (power + 1) / 2
     for p in range(len(y)):
         q = y[p] / (1 + y[p])
@@ -156,6 +152,7 @@ def advance(
 @vector_kernel
 def deflate(walk: Walk, rates: Floats, first: int, last: int, bonds: Floats) -> None:
     """Fill in the bonds after `first`, up to `last`: each over the numeraire, and 1 today."""
+    long_loops()
     for rate in range(first, last):
         y, near, far = rates[rate], bonds[rate], bonds[rate + 1]
         today, power = 1 + walk.today[rate], walk.power[rate]

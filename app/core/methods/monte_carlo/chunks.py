@@ -6,8 +6,8 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.claims.stops import ISSUER, OPTIONAL, PAID
-from app.core.kernels import kernel, vector_kernel
-from app.core.methods.monte_carlo.paths import Paths, add_scaled, walk
+from app.core.kernels import kernel, long_loops, vector_kernel
+from app.core.methods.monte_carlo.paths import Paths, walk
 from app.core.methods.payoffs import Payoffs, Terms
 from app.core.methods.sampling.draws import (
     EMPIRICAL_MARTINGALE,
@@ -18,6 +18,7 @@ from app.core.methods.sampling.draws import (
     reflect,
 )
 from app.core.methods.sampling.estimates import tally
+from app.core.methods.sampling.passes import add_scaled, fill
 from app.core.methods.sampling.stopping import Rule, share_exercised
 from app.core.methods.vector_math import exp
 
@@ -57,6 +58,8 @@ class Room(NamedTuple):
     values: Floats
     """At one stop: the multiplier, the payoff that decides, and the one that is received."""
     basis: Floats
+    tallies: Floats
+    """For one trade: its payoffs so far, the share not exercised, and the share exercised now."""
 
 
 @kernel
@@ -97,13 +100,12 @@ def _evaluate(
     constant: float, loadings: Floats, state: Floats, since: Floats, linear: bool, out: Floats
 ) -> None:
     """One term on every path. `since` is a further exponent, or empty."""
+    long_loops()
     first, second, moves = loadings[0], loadings[1], len(since) > 0
     for loading in loadings:
         moves = moves or loading != 0
     if not moves:
-        level = constant if linear else exp(constant)
-        for p in range(len(out)):
-            out[p] = level
+        fill(out, constant if linear else exp(constant))
         return
     one, other, plain = state[0], state[1], not (linear or len(since))
     for i in range(2, len(loadings)):
@@ -150,8 +152,7 @@ def observe(book: Book, trade: int, stop: int, matched: bool, room: Room) -> Non
     for layer in range(2 if len(payoffs.received.stop) else 1):
         terms, slots = (payoffs.received, book.received) if layer else (payoffs.terms, book.terms)
         out = room.values[1 + layer]
-        for p in range(len(out)):
-            out[p] = 0.0
+        fill(out, 0.0)
         for term in range(slots.offsets[stop], slots.offsets[stop + 1]):
             place = term - slots.offsets[book.stops[trade]]
             kept = place < SHARED_TERMS and not layer and payoffs.martingale[stop]
@@ -170,6 +171,7 @@ def observe(book: Book, trade: int, stop: int, matched: bool, room: Room) -> Non
 
 @vector_kernel
 def _collect(total: Floats, sign: float, floor: float, values: Floats) -> None:
+    long_loops()
     multiplier, payoff = values[0], values[1]
     for p in range(len(total)):
         total[p] += sign * multiplier[p] * (floor if payoff[p] < floor else payoff[p])
@@ -197,9 +199,8 @@ def simulate(
     room: Room,
 ) -> Floats:
     """The moments of the trades in `order` over some chunks. A `family` has the same paths."""
-    payoffs, dimensions, size = book.payoffs, book.paths.dimensions, room.values.shape[1]
-    moments, total, alive = np.zeros((len(family), 3)), np.empty(size), np.empty(size)
-    taken = np.empty(size)
+    payoffs, dimensions, moments = book.payoffs, book.paths.dimensions, np.zeros((len(family), 3))
+    total, alive, taken = room.tallies[0], room.tallies[1], room.tallies[2]
     for chunk in range(first, last):
         draw(sampler, chunk, room.normals)
         walked = -1
@@ -213,8 +214,8 @@ def simulate(
                     )
                 walk(book.paths, trade, normals, random_bits(sampler.key, chunk), room.states)
                 room.holder[:] = -1
-            for p in range(size):
-                total[p], alive[p] = 0.0, 1.0
+            fill(total, 0.0)
+            fill(alive, 1.0)
             for stop in range(book.stops[trade], book.stops[trade + 1]):
                 kind, values = payoffs.rule[stop], room.values
                 plain = kind in (PAID, OPTIONAL)

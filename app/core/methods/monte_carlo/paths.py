@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints, offsets_of
-from app.core.kernels import vector_kernel
+from app.core.arrays import Floats, Ints, aligned, offsets_of
+from app.core.kernels import long_loops, vector_kernel
 from app.core.methods.sampling.draws import random_bits, uniform
+from app.core.methods.sampling.passes import add_scaled
 from app.core.methods.time_grids import Spans
 from app.core.models.states import State
 from app.core.models.states.base import Transitions
@@ -92,15 +93,10 @@ def _square_root_step(
 
 
 @vector_kernel
-def add_scaled(out: Floats, weight: float, values: Floats) -> None:
-    for p in range(len(out) if weight else 0):
-        out[p] += weight * values[p]
-
-
-@vector_kernel
 def _linear_step(
     moves: Transitions, step: int, i: int, z: Floats, old: Floats, new: Floats
 ) -> None:
+    long_loops()
     out, own, kept, mean = new[i], old[i], moves.matrix[step, i, i], moves.mean[step, i]
     for p in range(len(out)):
         out[p] = mean + kept * own[p]
@@ -128,6 +124,6 @@ def walk(paths: Paths, trade: int, normals: Floats, key: int, states: Floats) ->
 
 
 def new_states(paths: Paths, size: int) -> Floats:
-    states = np.empty((paths.slot.max(initial=0) + 1, len(paths.today), size))
+    states = aligned(paths.slot.max(initial=0) + 1, len(paths.today), size)
     states[0] = paths.today[:, None]
     return states

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.core.arrays import Bools, Floats, Ints, max_by
+from app.core.arrays import Bools, Floats, Ints, aligned, max_by
 from app.core.claims.claims import AssetOptions, Claim, Exchanges, Payments
 from app.core.claims.stops import HOLDER
 from app.core.faults import refuse
@@ -111,15 +111,16 @@ class ShortRateSimulation:
 
     def _room(self, size: int) -> chunks.Room:
         paths = self._book.paths
-        normals, turned = np.empty((2, np.diff(paths.dimensions).max(), size))
+        draws = np.diff(paths.dimensions).max()
         return chunks.Room(
-            normals,
-            turned,
-            new_states(paths, size),
-            np.empty((chunks.SHARED_TERMS + 1, size)),
-            np.full(chunks.SHARED_TERMS, -1),
-            np.empty((3, size)),
-            np.empty((self._rule.series.shape[1], size)),
+            normals=aligned(draws, size),
+            turned=aligned(draws, size),
+            states=new_states(paths, size),
+            shared=aligned(chunks.SHARED_TERMS + 1, size),
+            holder=np.full(chunks.SHARED_TERMS, -1),
+            values=aligned(3, size),
+            basis=aligned(self._rule.series.shape[1], size),
+            tallies=aligned(3, size),
         )
 
     def _fit(self, trade: int, seed: int) -> None:

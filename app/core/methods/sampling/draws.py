@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.core.arrays import Floats
-from app.core.kernels import inlined, kernel, vector_kernel
+from app.core.kernels import inlined, kernel, long_loops, vector_kernel
 from app.core.methods.sampling.plan import LARGEST_CHUNK
 from app.core.methods.vector_math import normal_quantiles
 from app.schemas.methods import Sampling
@@ -87,6 +87,7 @@ def _scrambled(
 @kernel
 def draw(sampler: Sampler, chunk: int, normals: Floats) -> None:
     """Fill in a row for each dimension. A row does not depend on how many there are."""
+    long_loops()
     size, sampling = normals.shape[1], sampler.sampling
     drawn = size // 2 if sampling == ANTITHETIC else size
     uniforms, table = np.empty(drawn), np.empty(size, np.int16)
@@ -130,6 +131,7 @@ def mirror_of(direction: Floats) -> None:
 @kernel
 def reflect(mirror: Floats, normals: Floats, turned: Floats) -> None:
     """The draws, with their best-spread axis turned to where a trade's payoff moves most."""
+    long_loops()
     along = np.zeros(normals.shape[1])
     for dimension in range(len(mirror)):
         weight, row = 2 * mirror[dimension], normals[dimension]
