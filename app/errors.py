@@ -1,8 +1,5 @@
 """The exception tree. Nothing here knows about HTTP."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 
 class RatesmithError(Exception):
     """A failure whose message is written for the caller."""
@@ -36,10 +33,16 @@ class QueueFullError(RatesmithError):
     """As many jobs are unfinished as may be."""
 
 
-@contextmanager
-def within(pointer: str) -> Iterator[None]:
+class within:
     """Make the pointers of any faults raised inside relative to `pointer`."""
-    try:
-        yield
-    except InvalidRequestError as error:
-        raise InvalidRequestError(*((pointer + at, text) for at, text in error.faults)) from None
+
+    def __init__(self, pointer: str) -> None:
+        self._pointer = pointer
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if isinstance(error, InvalidRequestError):
+            faults = ((self._pointer + at, text) for at, text in error.faults)
+            raise InvalidRequestError(*faults) from None

@@ -13,8 +13,10 @@ from starlette.types import ASGIApp
 from app import __version__
 from app.api import problems, routes
 from app.api.access import Access
+from app.api.express import Express
 from app.api.heavy import HeavyLane
 from app.api.observation import Observation
+from app.api.routes import pricing
 from app.api.specification import specification
 from app.services.service import Service
 from app.settings import Settings
@@ -34,7 +36,8 @@ def create_app(service: Service, settings: Settings) -> FastAPI:
     app.include_router(routes.router)
     problems.install(app)
     app.openapi = cache(specification)  # type: ignore[method-assign]
-    app.middleware_stack = _wrapped(app.build_middleware_stack(), service, settings)
+    layers = Express(app.build_middleware_stack(), pricing.BUSIEST)
+    app.middleware_stack = _wrapped(layers, service, settings)
     return app
 
 

@@ -23,6 +23,7 @@ from app.schemas.answers import Problem, Remark
 from app.schemas.parsing import abridged
 
 MEDIA_TYPE = "application/problem+json"
+FORESEEN = (RatesmithError, RequestValidationError, HTTPException, ClientDisconnect)
 
 _STATUS = {
     NotFoundError: 404,
@@ -65,7 +66,7 @@ def _allowed_methods(request: Request) -> str:
     )
 
 
-async def _answer(request: Request, error: Exception) -> Response:
+async def answer_to(request: Request, error: Exception) -> Response:
     match error:
         case InvalidRequestError():
             return _invalid(error.faults)
@@ -94,6 +95,5 @@ async def _answer(request: Request, error: Exception) -> Response:
 
 
 def install(app: FastAPI) -> None:
-    foreseen = (RatesmithError, RequestValidationError, HTTPException, ClientDisconnect)
-    for kind in (*foreseen, Exception):
-        app.add_exception_handler(kind, _answer)
+    for kind in (*FORESEEN, Exception):
+        app.add_exception_handler(kind, answer_to)

@@ -1,10 +1,8 @@
 """Running the API as a process."""
 
-import os
 import signal
 import socket
 import sys
-import threading
 from contextlib import ExitStack, suppress
 from ipaddress import ip_address
 from pathlib import Path
@@ -21,6 +19,7 @@ from app.services.embedded import embedded_redis
 from app.services.service import Service
 from app.services.store import connect
 from app.settings import load_settings
+from app.workers.exits import exit_within
 from app.workers.worker import working
 
 # Longer than a balancer keeps an idle connection, so that it never sends on one being closed.
@@ -41,10 +40,7 @@ class _Server(uvicorn.Server):
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         await super().shutdown(sockets)
-        # A thread cannot be stopped, and Python would wait for one whose request was given up.
-        deadline = threading.Timer(_EXIT_SECONDS, os._exit, [0])
-        deadline.daemon = True
-        deadline.start()
+        exit_within(_EXIT_SECONDS)
 
 
 def _is_loopback(host: str) -> bool:

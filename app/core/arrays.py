@@ -91,6 +91,10 @@ def sum_by(owner: Ints, values: Floats, count: int) -> Floats:
     return np.bincount(owner, values, count).astype(np.float64, copy=False)
 
 
+def min_by(owner: Ints, values: Floats, count: int, most: float = math.inf) -> Floats:
+    return -max_by(owner, -values, count, -most)
+
+
 def is_first(owner: Ints) -> Bools:
     """Which rows are the first of their owner."""
     first = np.empty(len(owner), np.bool_)
@@ -98,22 +102,25 @@ def is_first(owner: Ints) -> Bools:
     return first
 
 
-def changed(table: Table, **columns: Any) -> Table:
-    """As `dataclasses.replace` without its checks, for a table with no cached properties."""
-    copy = object.__new__(type(table))
-    vars(copy).update(vars(table), **columns)
-    return copy
+def is_last(owner: Ints) -> Bools:
+    return np.roll(is_first(owner), -1)
+
+
+def previous(owner: Ints, values: Floats) -> Floats:
+    """The value in the row before, or zero in an owner's first."""
+    return np.roll(values, 1) * ~is_first(owner)
 
 
 def rows(table: Table, keep: Bools | Ints) -> Table:
     """The chosen rows of a dataclass of columns, nested tables included."""
-    if keep.dtype == np.bool_ and np.count_nonzero(keep) == len(keep):
+    chosen = keep.nonzero()[0] if keep.dtype.kind == "b" else keep
+    if chosen is not keep and len(chosen) == len(keep):
         return table
     columns: dict[str, Any] = {}
     for field in fields(cast(Any, table)):
         column = getattr(table, field.name)
         if isinstance(column, np.ndarray):
-            columns[field.name] = column[keep]
+            columns[field.name] = column[chosen]
         elif is_dataclass(column):
-            columns[field.name] = rows(column, keep)
+            columns[field.name] = rows(column, chosen)
     return cast(Table, replace(cast(Any, table), **columns))

@@ -58,7 +58,7 @@ def _labels(items: list[Any]) -> Sequence[object]:
 
 def taken(items: Sequence[Item], positions: list[int]) -> Sequence[Item]:
     """For positions in one batch."""
-    if isinstance(items, Book):
+    if type(items) is Book:
         return cast(Sequence[Item], items.take(positions))
     return list(map(items.__getitem__, positions))
 

@@ -1,13 +1,14 @@
 """Warnings about trades that were priced, but perhaps not as their sender meant."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from app.core.arrays import INSTANT
+from app.core.arrays import INSTANT, Bools, Floats, Ints
 from app.core.claims.claims import FlowOptions
 from app.core.claims.positions import Position
 from app.core.dates.timelines import YearTimeline
+from app.core.kernels import kernel
 from app.schemas.base import Terms
 from app.schemas.instruments.base import Trade
 
@@ -24,6 +25,7 @@ _LATE_EXPIRY = (
     "Its first rate fixes before `expiry`, but is priced as if it kept moving until then. "
     "Leave out `start` for the usual swap, which starts at spot from `expiry`."
 )
+_FINISHED = "It pays nothing after the valuation date, so its value is zero."
 
 
 def unused_conventions(terms: Terms) -> str | None:
@@ -38,11 +40,12 @@ def unused_conventions(terms: Terms) -> str | None:
     )
 
 
-def _fixed_before_expiry(claim: FlowOptions) -> Iterator[int]:
-    for flows in claim.flows:
-        if ratio := flows.ratio:
-            early = (ratio.fixing < claim.expiry[flows.owner] - INSTANT) & (ratio.weight != 0)
-            yield from flows.owner[early].tolist()
+@kernel
+def _fixed_before(expiry: Floats, owner: Ints, fixing: Floats, weight: Floats) -> Bools:
+    early = np.zeros(len(expiry), np.bool_)
+    for row in range(len(owner)):
+        early[owner[row]] |= fixing[row] < expiry[owner[row]] - INSTANT and weight[row] != 0
+    return early
 
 
 def doubts(trades: Sequence[Trade], position: Position) -> dict[int, str]:
@@ -51,12 +54,16 @@ def doubts(trades: Sequence[Trade], position: Position) -> dict[int, str]:
     if isinstance(position.timeline, YearTimeline) and (unused := unused_conventions(trades[0])):
         found = dict.fromkeys(range(len(trades)), unused)
     for claim in position.claims:
-        if isinstance(claim, FlowOptions):
-            found |= dict.fromkeys(_fixed_before_expiry(claim), _LATE_EXPIRY)
+        if not isinstance(claim, FlowOptions):
+            continue
+        for flows in claim.flows:
+            if ratio := flows.ratio:
+                early = _fixed_before(claim.expiry, flows.owner, ratio.fixing, ratio.weight)
+                found |= dict.fromkeys(early.nonzero()[0].tolist(), _LATE_EXPIRY)
     if position.statement:
-        finished = np.ones(len(trades), np.bool_)
+        pays = np.zeros(len(trades), np.bool_)
         for leg in position.statement:
-            finished[leg.owner] = False
-        detail = "It pays nothing after the valuation date, so its value is zero."
-        found |= dict.fromkeys(np.flatnonzero(finished).tolist(), detail)
+            pays[leg.owner] = True
+        if np.count_nonzero(pays) < len(pays):
+            found |= dict.fromkeys(np.flatnonzero(~pays).tolist(), _FINISHED)
     return found

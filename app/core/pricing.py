@@ -4,9 +4,9 @@ Formulas run at once. Numerical methods wait until the whole book's work is know
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import partial
+from types import NoneType
 from typing import Protocol
 
 import numpy as np
@@ -20,16 +20,18 @@ from app.core.faults import refuse_not_finite
 from app.core.instruments.resolvers import resolve
 from app.core.methods.choice import choose
 from app.core.methods.implied import add_implied_volatilities
-from app.core.methods.lognormal import set_apart
+from app.core.methods.lognormal.pricers import set_apart
 from app.core.methods.sampling.estimates import Runner, in_turn
 from app.core.methods.tasks import Pricer, Task
 from app.core.models.building import Engine
 from app.core.models.gaussian import Gaussian
 from app.core.models.tree import GivenTree
+from app.core.records import record
 from app.core.reporting import add_cash_flows, results_of
 from app.core.totals import total_of
 from app.schemas.answers import Remark
 from app.schemas.columns import values_of
+from app.schemas.conventions import INDEXES
 from app.schemas.instruments.base import Trade
 from app.schemas.methods import AUTO, Method
 from app.schemas.results import Result, Total
@@ -40,12 +42,12 @@ _MOST_TRADES, _MOST_FLOWS = 256, 400_000
 _BATCH_WORK, _FLOW_WORK = 5e5, 150
 
 
-@dataclass(frozen=True)
+@record
 class Effort:
     """What the caller lends to the numerical methods."""
 
-    admit: Callable[[float], AbstractContextManager[object]] = nullcontext
-    """Given a book's estimated work, refuses it or holds a place for it while it runs."""
+    admit: Callable[[float], None] = lambda _: None
+    """Given a book's estimated work, raises if it is not to be done here."""
     runner: Runner = in_turn
 
 
@@ -58,7 +60,7 @@ class Extras(Protocol):
     def add(self, batch: "Priced") -> None: ...
 
 
-@dataclass(frozen=True)
+@record
 class Pricing:
     """How a book is to be priced."""
 
@@ -83,7 +85,7 @@ class Pricing:
         )
 
 
-@dataclass(frozen=True)
+@record
 class Priced:
     """One batch, with how it was priced."""
 
@@ -94,20 +96,20 @@ class Priced:
     results: Sequence[Result]
 
 
-@dataclass(frozen=True)
+@record
 class PricedBook:
     results: list[Result]
     total: Total
     warnings: list[Remark]
 
 
-@dataclass(frozen=True)
+@record
 class _Done:
     results: list[Result]
     doubts: dict[int, str]
 
 
-@dataclass(frozen=True)
+@record
 class _Waiting:
     work: float | None
     """None if the groups need different methods, and so are to be planned one by one."""
@@ -122,7 +124,7 @@ def _named(id_: str | None, result: Result) -> Result:
 def _priced(pricing: Pricing, trades: Sequence[Trade], task: Task, pricer: Pricer) -> _Done:
     prices = pricer.price(task)
     values = task.notionals * task.position.value.of(prices.values) + 0.0  # Not -0.0.
-    refuse_not_finite(values * 1e6 + (0.0 if prices.errors is None else prices.errors))
+    refuse_not_finite(values * 1e6 if prices.errors is None else values * 1e6 + prices.errors)
     results = results_of(task, pricer.type, prices, values)
     if pricing.implied_shift is not None:
         add_implied_volatilities(results, task, prices, pricing.implied_shift)
@@ -135,16 +137,18 @@ def _priced(pricing: Pricing, trades: Sequence[Trade], task: Task, pricer: Price
     return _Done(results, doubts(trades, task.position) | prices.doubts)
 
 
+def _apart(pricing: Pricing, task: Task) -> set[int]:
+    """Trades that would keep the rest of their batch from a more exact method."""
+    if pricing.method.type == "auto" and isinstance(pricing.model, (Gaussian, NoneType)):
+        return set()
+    claims = task.position.claims
+    apart = {row for claim in claims for row in path_dependent(claim).tolist()}
+    return apart if 0 < len(apart) < task.count else set_apart(task.position, pricing.model)
+
+
 def _begun(pricing: Pricing, trades: Sequence[Trade]) -> _Done | _Waiting:
     task, rows = pricing.task(trades), list(range(len(trades)))
-    exact = isinstance(pricing.model, Gaussian | None) and pricing.method.type == "auto"
-    apart = (
-        set()
-        if exact
-        else {row for c in task.position.claims for row in path_dependent(c).tolist()}
-    )
-    if len(apart) in (0, len(rows)):
-        apart = set_apart(task.position, pricing.model, task.count)
+    apart = _apart(pricing, task)
     if 0 < len(apart) < len(rows):
         return _Waiting(None, [sorted(apart), [row for row in rows if row not in apart]])
     pricer = pricing.pricer(task)
@@ -179,9 +183,9 @@ def _outcomes(
             else:
                 waiting, work = waiting + groups, work + outcome.work
     if waiting:
-        with pricing.effort.admit(work):
-            for group in waiting:
-                yield from run_batches(trades, finished, group)
+        pricing.effort.admit(work)
+    for group in waiting:
+        yield from run_batches(trades, finished, group)
 
 
 def price_book(trades: Sequence[Trade], pricing: Pricing) -> PricedBook:
@@ -204,7 +208,7 @@ def price_book(trades: Sequence[Trade], pricing: Pricing) -> PricedBook:
     remarks: list[Remark] = [
         {"pointer": f"/instruments/{at}", "detail": warnings[at]} for at in sorted(warnings)
     ]
-    if len(currencies := {index[:3] for index in indexes if index}) > 1:
+    if len(currencies := {INDEXES[index].currency for index in indexes if index}) > 1:
         detail = (
             f"One curve priced trades in {', '.join(sorted(currencies))}, and `total` adds them up."
         )

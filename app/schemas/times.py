@@ -35,6 +35,13 @@ class Period:
     months: int
     days: int
     text: str = field(compare=False)
+    parts: tuple[int, int, int] = field(init=False, repr=False, compare=False)
+    """Months, days and business days. "1D" to "6D" are business days."""
+
+    def __post_init__(self) -> None:
+        brief = self.months == 0 and abs(self.days) < 7
+        parts = (0, 0, self.days) if brief else (self.months, self.days, 0)
+        object.__setattr__(self, "parts", parts)
 
     @property
     def years(self) -> float:

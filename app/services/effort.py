@@ -1,9 +1,8 @@
 """The threads that simulations share, and the limit on a request's work."""
 
 import os
-from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor, ThreadPoolExecutor
 
 from app.core.arrays import Bools, Floats
 from app.core.methods.sampling.estimates import Simulation
@@ -34,21 +33,18 @@ def check_work(work: float, most_work: float) -> None:
     raise InvalidRequestError(("/method", detail))
 
 
+def runner_on(pool: Executor) -> Callable[[Simulation, Iterable[int], Bools], Iterable[Floats]]:
+    return lambda simulation, parts, active: pool.map(lambda p: simulation.run(p, active), parts)
+
+
 def effort_on(threads: int, most_work: float = MOST_WORK) -> Effort:
-    pool = ThreadPoolExecutor(threads, "simulation")
-
-    def runner(simulation: Simulation, parts: range, active: Bools) -> Iterable[Floats]:
-        return pool.map(lambda part: simulation.run(part, active), parts)
-
-    @contextmanager
-    def admit(work: float) -> Iterator[None]:
+    def admit(work: float) -> None:
         check_work(work, most_work)
         waiting_ahead()
         if work > LIGHT_WORK:
             heavy_work_ahead()
-        yield
 
-    return Effort(admit, runner)
+    return Effort(admit, runner_on(ThreadPoolExecutor(threads, "simulation")))
 
 
 EFFORT = effort_on(cores())

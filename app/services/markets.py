@@ -1,9 +1,8 @@
 """From a request's curves, fixings and holidays to the market that prices it."""
 
-from dataclasses import dataclass
-
 from app.core.claims.market import Market
 from app.core.legs.setting import Setting
+from app.core.records import record
 from app.errors import InvalidRequestError, within
 from app.schemas.answers import Ids, Remark
 from app.schemas.curves import Curve, ModelCurve, QuotedCurve
@@ -15,7 +14,7 @@ from app.services.identity import content_id, content_of
 from app.services.snapshots import Snapshot
 
 
-@dataclass(frozen=True)
+@record
 class ResolvedMarket:
     market: Market
     ids: Ids

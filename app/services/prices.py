@@ -1,10 +1,10 @@
 """Pricing a book; and hedges and spreads, which price one too."""
 
-from dataclasses import replace
 from typing import Any
 
 from app.core.models.gaussian import Gaussian
 from app.core.pricing import Effort, Pricing, price_book
+from app.core.records import changed
 from app.core.risk.hedges import hedge
 from app.core.risk.spreads import spreads
 from app.schemas.hedges import HedgeAnswer, HedgeRequest, SpreadAnswer, SpreadRequest
@@ -30,7 +30,8 @@ def _prepared(
     pricing = Pricing(
         resolved.market, model.engine, request.method, effort, model_type=model.definition.type
     )
-    return pricing, replace(resolved, ids={**resolved.ids, "model": model.id}), model
+    resolved.ids["model"] = model.id
+    return pricing, resolved, model
 
 
 def planned(
@@ -44,7 +45,7 @@ def planned(
     check_cash_flows(request, resolved.market.setting.valuation_date)
     figures, labels = risk_plan(curves, models, request, resolved, model)
     shift = request.implied_shift if request.implied_volatilities else None
-    pricing = replace(pricing, list_flows=request.cash_flows, implied_shift=shift, extras=figures)
+    pricing = changed(pricing, list_flows=request.cash_flows, implied_shift=shift, extras=figures)
     return pricing, resolved, labels
 
 

@@ -1,14 +1,13 @@
 """Running a worker as a process."""
 
-import os
 import signal
-import threading
 
 from app.errors import RatesmithError
 from app.logs import journal
 from app.services.service import Service
 from app.services.store import connect
 from app.settings import load_settings
+from app.workers.exits import exit_within
 from app.workers.worker import working
 
 _EXIT_SECONDS = 1
@@ -28,7 +27,4 @@ def run(threads: int) -> None:
             signal.signal(sign, lambda *_: service.draining.set())
         with service.metrics.shared(), working(service, threads, settings.drain_timeout_seconds):
             service.draining.wait()
-    # A thread cannot be stopped, and Python would wait for one whose chunk was given up.
-    deadline = threading.Timer(_EXIT_SECONDS, os._exit, [0])
-    deadline.daemon = True
-    deadline.start()
+    exit_within(_EXIT_SECONDS)

@@ -4,7 +4,7 @@ import logging
 import secrets
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import Context
@@ -13,10 +13,9 @@ import dramatiq
 import redis
 from prometheus_client import Counter
 
-from app.core.arrays import Bools, Floats
-from app.core.methods.sampling.estimates import Simulation
 from app.errors import UnavailableError
 from app.logs import journal
+from app.services.effort import runner_on
 from app.services.jobs import ledger
 from app.services.jobs.queue import ACTOR, QUEUE
 from app.services.jobs.sharing import Threads
@@ -34,18 +33,13 @@ class _Worker:
     def __init__(self, service: Service, threads: int) -> None:
         self._service, self._name = service, secrets.token_hex(8)
         self._pool = ThreadPoolExecutor(threads, "job")
-        self._threads = Threads(threads, self._run_parts)
+        self._threads = Threads(threads, runner_on(self._pool))
         self._busy = Counter(
             "ratesmith_worker_busy_seconds",
             "Time spent on jobs, counted as each turn ends.",
             registry=service.metrics.registry,
         )
         self.stopping, self.stopped = threading.Event(), threading.Event()
-
-    def _run_parts(
-        self, simulation: Simulation, parts: Iterable[int], active: Bools
-    ) -> Iterable[Floats]:
-        return self._pool.map(lambda part: simulation.run(part, active), parts)
 
     def _should_stop(self) -> bool:
         return self.stopping.is_set() or self._service.draining.is_set()

@@ -3,6 +3,7 @@
 from functools import partial
 
 from fastapi import APIRouter, Request, Response
+from fastapi.routing import APIRoute
 
 from app.api.documentation import documented
 from app.api.exchange import answer, serve, service_of
@@ -45,3 +46,6 @@ async def imply_spreads(request: Request) -> Response:
 def list_capabilities() -> Response:
     """Which instrument prices under which model by which method."""
     return answer(capabilities())
+
+
+BUSIEST = next(r for r in router.routes if isinstance(r, APIRoute) and r.endpoint is price)

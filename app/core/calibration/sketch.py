@@ -20,7 +20,7 @@ from app.core.claims.positions import RateOptions
 from app.core.kernels import vector_kernel
 from app.core.methods.closed_form.terms import exponential_sum
 from app.core.methods.quoted import Quoted
-from app.core.methods.vector_math import exp
+from app.core.vector_math import decayed_by
 
 _MODELS = ("ho_lee", "hull_white", "gaussian_hjm", "vasicek", "stochastic_mean")
 # Whole years, where most flows fall, with closer steps before them and wider ones after.
@@ -160,9 +160,7 @@ def sketch_of(problem: Problem) -> Sketch | None:
 @vector_kernel
 def _decayed(speed: float, years: Floats, result: Floats) -> None:
     for n in range(len(years)):
-        x = speed * years[n]
-        series = 1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120 - x * (1 / 720)))))
-        result[n] = years[n] * series if abs(x) < 0.02 else (1 - exp(-x)) / speed
+        result[n] = decayed_by(speed, years[n])
 
 
 @vector_kernel
@@ -186,7 +184,7 @@ def _add_errors(
                 total = covariance[0, i, j] = 0.0
                 for t in range(1, len(times)):
                     years = times[t] - times[t - 1]
-                    spent = -math.expm1(-speed * years) / speed if abs(speed) > 1e-99 else years
+                    spent = decayed_by(speed, years)
                     total += (noise[row, piece[t - 1], i, j] - speed * total) * spent
                     covariance[t, i, j] = total if i == j else 2 * total
         for option in range(len(quote)):

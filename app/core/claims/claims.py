@@ -1,22 +1,23 @@
 """The claims into which every instrument resolves. All are per unit of notional."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from app.core.arrays import Bools, Floats, Ints
+from app.core.arrays import Bools, Floats, Ints, sum_by
 from app.core.curves.flows import Flows, Ratio
 from app.core.discounting import DiscountCurve
+from app.core.records import record
 
 
-@dataclass(frozen=True)
+@record
 class Payments:
     """Flows that are worth their forecast, discounted. They need no model."""
 
     flows: Flows
 
 
-@dataclass(frozen=True)
+@record
 class Caplets:
     """Each flow is paid only if it turns out positive. If `short`, it is the holder who pays."""
 
@@ -24,7 +25,7 @@ class Caplets:
     short: bool = False
 
 
-@dataclass(frozen=True)
+@record
 class FlowOptions:
     """For each trade, the right at its expiry to take all of its flows, of either sign."""
 
@@ -32,7 +33,7 @@ class FlowOptions:
     flows: list[Flows]
 
 
-@dataclass(frozen=True)
+@record
 class Baskets:
     """Each row pays `flows.amount` plus its observations: ratios, or their logarithms.
 
@@ -50,7 +51,7 @@ class Baskets:
     short: bool = False
 
 
-@dataclass(frozen=True)
+@record
 class Exercises:
     """The days of exercise, in order within each trade."""
 
@@ -64,7 +65,7 @@ class Exercises:
     """Whether the choice is the other side's, who takes it when that is worst for the holder."""
 
 
-@dataclass(frozen=True)
+@record
 class Rights:
     """For each trade, the right to exercise once, on one of several days, into its later flows."""
 
@@ -81,7 +82,7 @@ class Rights:
     """For each trade, a further continuous rate that discounts what this holder gets."""
 
 
-@dataclass(frozen=True)
+@record
 class AssetOptions:
     """For each trade, sign x (a log-normal asset - strike) at expiry, if that is positive."""
 
@@ -94,7 +95,7 @@ class AssetOptions:
     sign: Floats
 
 
-@dataclass(frozen=True)
+@record
 class Exchanges:
     """For each trade, one log-normal asset less another, if positive. Rates do not matter."""
 
@@ -112,11 +113,11 @@ class Exchanges:
 Claim = Payments | Caplets | FlowOptions | Baskets | Rights | AssetOptions | Exchanges
 
 
-def owners(claim: Claim, count: int) -> Ints:
-    """The trade to which each of the claim's prices belongs."""
-    return (
-        claim.flows.owner if isinstance(claim, Payments | Caplets | Baskets) else np.arange(count)
-    )
+def by_trade(claim: Claim, prices: Floats, count: int) -> Floats:
+    """Each trade's sum of a claim's prices, which are by flow or already by trade."""
+    if isinstance(claim, (Payments, Caplets, Baskets)):
+        return sum_by(claim.flows.owner, prices, count)
+    return prices
 
 
 def basket_of(flows: Flows, *, optional: bool = False) -> Baskets:

@@ -1,7 +1,7 @@
 """Today's market: the curves, with the day's holidays and fixings."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from app.core.discounting import DiscountCurve
 from app.core.faults import UnpriceableError
 from app.core.legs.leg import Leg
 from app.core.legs.setting import Setting
+from app.core.records import record
 
 
-@dataclass(frozen=True)
+@record
 class Market:
     setting: Setting
     curve: DiscountCurve

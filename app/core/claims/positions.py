@@ -1,7 +1,7 @@
 """A resolved batch of trades: its claims, and how to report on them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Literal
 
 import numpy as np
@@ -11,9 +11,10 @@ from app.core.claims.claims import Claim
 from app.core.claims.slopes import Slopes
 from app.core.dates.timelines import Timeline
 from app.core.legs.leg import Leg
+from app.core.records import record
 
 
-@dataclass(frozen=True)
+@record
 class FromPrice:
     """A figure that is scale x the price of the trade's claims + offset."""
 
@@ -24,7 +25,7 @@ class FromPrice:
         return self.scale * price + self.offset
 
 
-@dataclass(frozen=True)
+@record
 class Underlying:
     """What each option is on, which says where a surface is read and how its volatility acts."""
 
@@ -53,7 +54,7 @@ class Underlying:
         return years
 
 
-@dataclass(frozen=True)
+@record
 class RateOptions:
     """A trade as the market quotes it: rows that pay annuity x (sign x (rate - strike))+."""
 
@@ -73,7 +74,7 @@ class RateOptions:
         return self.underlying
 
 
-@dataclass(frozen=True)
+@record
 class Position:
     timeline: Timeline
     claims: Sequence[Claim]

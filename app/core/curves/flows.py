@@ -1,15 +1,16 @@
 """Payments with the curves applied: the rows from which every claim is made."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints, changed, sum_by
+from app.core.arrays import Floats, Ints, sum_by
 from app.core.discounting import DiscountCurve
 from app.core.legs.leg import Leg
+from app.core.records import changed, record
 
 
-@dataclass(frozen=True)
+@record
 class Ratio:
     """weight x P(t, top) / P(t, bottom), observed at t = `fixing`.
 
@@ -28,7 +29,7 @@ class Ratio:
     """Whose forecast curve gives `forward`. With none it is the discount curve."""
 
 
-@dataclass(frozen=True)
+@record
 class Flows:
     """Each row pays `amount`, plus any ratio, at `pay`, per unit of its owner's notional."""
 
@@ -53,8 +54,8 @@ class Flows:
         """Discounted further, at one continuous rate for each row."""
         return replace(self, discount=self.discount * np.exp(-spreads * self.pay))
 
-    def times(self, factor: Floats) -> "Flows":
-        """Scaled by one factor for each trade."""
+    def scaled(self, factor: Floats) -> "Flows":
+        """By one factor for each trade."""
         scale = factor[self.owner]
         ratio = self.ratio and changed(self.ratio, weight=self.ratio.weight * scale)
         return changed(self, amount=self.amount * scale, ratio=ratio)

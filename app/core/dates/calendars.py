@@ -8,11 +8,25 @@ from functools import cache, cached_property, lru_cache
 import holidays
 import numpy as np
 from dateutil.easter import easter
+from numpy.typing import NDArray
 
 from app.core.arrays import Bools, Ints
-from app.core.dates.days import DAY_COUNT, MONTH_OF, ORIGIN, day_of
+from app.core.dates import days as table
+from app.core.dates.days import DAY_COUNT, ORIGIN, day_of
 from app.schemas.conventions import BusinessDay, CalendarName
 from app.schemas.times import FIRST_DATE, LAST_DATE
+
+# The rows of a calendar's tables. By day: where each rule moves it, how many open days come before
+# it, and its month. Then the open days in order, and each month's first day.
+RULES: dict[BusinessDay, int] = {
+    "unadjusted": 0,
+    "following": 1,
+    "preceding": 2,
+    "modified_following": 3,
+    "modified_preceding": 4,
+}
+UNADJUSTED, FOLLOWING, PRECEDING = RULES["unadjusted"], RULES["following"], RULES["preceding"]
+OPEN_BEFORE, MONTH, OPEN_DAYS, MONTH_START = range(5, 9)
 
 
 def _good_friday(year: int) -> date:
@@ -51,7 +65,7 @@ def _zurich(years: range) -> set[date]:
 
 
 # Outside these years the library answers with no holidays at all, so those dates are refused.
-_RULES: dict[CalendarName, tuple[range, Callable[[range], set[date]]]] = {
+_CLOSURES: dict[CalendarName, tuple[range, Callable[[range], set[date]]]] = {
     "TARGET": (range(1999, 2101), _exchange("XECB")),
     "UK": (range(2000, 2101), _exchange("XLON")),
     "US-SOFR": (range(1996, 2101), _sofr),
@@ -72,42 +86,30 @@ class Calendar:
     is_open: Bools
 
     @cached_property
-    def open_days(self) -> Ints:
-        return np.flatnonzero(self.is_open)
-
-    @cached_property
-    def open_before(self) -> Ints:
-        """For each day, how many open days come before it."""
-        return np.concatenate([[0], np.cumsum(self.is_open)])
-
-    @cached_property
-    def adjusted(self) -> dict[BusinessDay, Ints]:
-        days = np.arange(DAY_COUNT)
-        following = self.open_days.take(self.open_before[:-1], mode="clip")
-        preceding = self.open_days.take(self.open_before[1:] - 1, mode="clip")
-        return {
-            "unadjusted": days,
-            "following": following,
-            "preceding": preceding,
-            "modified_following": np.where(MONTH_OF[following] == MONTH_OF, following, preceding),
-            "modified_preceding": np.where(MONTH_OF[preceding] == MONTH_OF, preceding, following),
+    def tables(self) -> NDArray[np.int32]:
+        """In one array, which is quicker to hand to a kernel than several."""
+        before, open_days = np.append(0, np.cumsum(self.is_open)), np.flatnonzero(self.is_open)
+        following = open_days.take(before[:-1], mode="clip")
+        preceding = open_days.take(before[1:] - 1, mode="clip")
+        month = table.MONTH_OF
+        rows = {
+            UNADJUSTED: np.arange(DAY_COUNT),
+            FOLLOWING: following,
+            PRECEDING: preceding,
+            RULES["modified_following"]: np.where(month[following] == month, following, preceding),
+            RULES["modified_preceding"]: np.where(month[preceding] == month, preceding, following),
+            OPEN_BEFORE: before,
+            OPEN_DAYS: open_days,
+            MONTH: month,
+            MONTH_START: table.MONTH_START,
         }
+        tables = np.empty((len(rows), DAY_COUNT + 1), np.int32)
+        for at, row in rows.items():
+            tables[at, : len(row)], tables[at, len(row) :] = row, row[-1]
+        return tables
 
     def adjust(self, days: Ints, rule: BusinessDay) -> Ints:
-        return self.adjusted[rule][days]
-
-    def advance(self, days: Ints, count: int) -> Ints:
-        """The `count`-th open day after each day, or before it. Zero changes nothing."""
-        if count == 0:
-            return days
-        place = self.open_before[days + 1] - 1 if count > 0 else self.open_before[days]
-        return self.open_days.take(place + count, mode="clip")
-
-    def advance_each(self, days: Ints, counts: Ints) -> Ints:
-        moved = days.copy()
-        for count in np.unique(counts).tolist():
-            moved[counts == count] = self.advance(days[counts == count], count)
-        return moved
+        return np.array(self.tables[RULES[rule], days], np.int64)
 
     @cached_property
     def span(self) -> tuple[int, int]:
@@ -126,7 +128,7 @@ def _closing(is_open: Bools, days: Iterable[date]) -> Bools:
 
 @cache
 def _standard(name: CalendarName) -> Calendar:
-    years, closed = _RULES[name]
+    years, closed = _CLOSURES[name]
     weekdays = (np.arange(DAY_COUNT) + ORIGIN.weekday()) % 7 < 5
     return Calendar(name, years, _closing(weekdays, closed(years)))
 
@@ -143,4 +145,4 @@ def calendar(name: CalendarName, extra: Iterable[date] = ()) -> Calendar:
     return _extended(name, closed) if closed else _standard(name)
 
 
-EVERY_DAY = Calendar("supported", _RULES["WEEKENDS"][0], np.ones(DAY_COUNT, np.bool_))
+EVERY_DAY = Calendar("supported", _CLOSURES["WEEKENDS"][0], np.ones(DAY_COUNT, np.bool_))

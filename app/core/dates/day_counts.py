@@ -2,34 +2,54 @@
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints
-from app.core.dates.days import MONTH_OF, MONTH_START
-from app.core.kernels import kernel
+from app.core.arrays import Floats
+from app.core.dates.calendars import MONTH, MONTH_START
+from app.core.dates.moves import Days, day_at
+from app.core.kernels import inlined, kernel
 from app.schemas.conventions import DayCount
 
 DAYS_IN_YEAR: dict[DayCount, int] = {"ACT/360": 360, "ACT/365F": 365}
 
 
-def _calendar_years(days: Ints) -> tuple[Ints, Floats]:
-    january = MONTH_OF[days] // 12 * 12
-    first = MONTH_START[january]
-    return january // 12, (days - first) / (MONTH_START[january + 12] - first)
+@kernel
+def _actual(start: Floats, end: Floats, year: int, days: Days) -> Floats:
+    fractions = np.empty(len(start))
+    for row in range(len(start)):
+        fractions[row] = (day_at(end[row], days) - day_at(start[row], days)) / year
+    return fractions
+
+
+@inlined
+def _calendar_year(time: float, days: Days) -> tuple[int, float]:
+    """The year, and how much of it has passed."""
+    day, starts = day_at(time, days), days.tables[MONTH_START]
+    year = days.tables[MONTH, day] // 12
+    return year, (day - starts[12 * year]) / (starts[12 * year + 12] - starts[12 * year])
 
 
 @kernel
-def _thirty_360(
-    start: Ints, end: Ints, american: bool, european: bool, month_of: Ints, month_start: Ints
-) -> Floats:
+def _by_calendar_year(start: Floats, end: Floats, days: Days) -> Floats:
     fractions = np.empty(len(start))
     for row in range(len(start)):
-        earlier, later = month_of[start[row]], month_of[end[row]]
-        first, last = (
-            min(start[row] - month_start[earlier] + 1, 30),
-            end[row] - month_start[later] + 1,
-        )
-        if american and earlier % 12 == 1 and start[row] + 1 == month_start[earlier + 1]:
+        first, last = _calendar_year(start[row], days), _calendar_year(end[row], days)
+        fractions[row] = (last[0] - first[0]) + (last[1] - first[1])
+    return fractions
+
+
+@kernel
+def _thirty_360(start: Floats, end: Floats, american: bool, european: bool, days: Days) -> Floats:
+    fractions, month_of, month_start = (
+        np.empty(len(start)),
+        days.tables[MONTH],
+        days.tables[MONTH_START],
+    )
+    for row in range(len(start)):
+        since, until = day_at(start[row], days), day_at(end[row], days)
+        earlier, later = month_of[since], month_of[until]
+        first, last = min(since - month_start[earlier] + 1, 30), until - month_start[later] + 1
+        if american and earlier % 12 == 1 and since + 1 == month_start[earlier + 1]:
             first = 30
-            if later % 12 == 1 and end[row] + 1 == month_start[later + 1]:
+            if later % 12 == 1 and until + 1 == month_start[later + 1]:
                 last = 30
         if european or first == 30:
             last = min(last, 30)
@@ -37,11 +57,9 @@ def _thirty_360(
     return fractions
 
 
-def year_fraction(day_count: DayCount, start: Ints, end: Ints) -> Floats:
+def year_fraction(day_count: DayCount, start: Floats, end: Floats, days: Days) -> Floats:
     if day_count in DAYS_IN_YEAR:
-        return (end - start) / DAYS_IN_YEAR[day_count]
+        return _actual(start, end, DAYS_IN_YEAR[day_count], days)
     if day_count == "ACT/ACT-ISDA":
-        (first_year, first_part), (last_year, last_part) = map(_calendar_years, (start, end))
-        return (last_year - first_year) + (last_part - first_part)
-    american, european = day_count == "30/360-US", day_count == "30E/360"
-    return _thirty_360(start, end, american, european, MONTH_OF, MONTH_START)
+        return _by_calendar_year(start, end, days)
+    return _thirty_360(start, end, day_count == "30/360-US", day_count == "30E/360", days)

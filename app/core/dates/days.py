@@ -1,4 +1,4 @@
-"""Dates as whole days, with month arithmetic by table look-up."""
+"""Dates as whole days, and the months that they fall in."""
 
 from datetime import date, timedelta
 
@@ -10,14 +10,13 @@ from app.core.arrays import Ints
 # schedule can step over its own ends before its range is checked.
 ORIGIN = date(1880, 1, 1)
 ORIGIN_ORDINAL = ORIGIN.toordinal()
-_MONTH_COUNT = 340 * 12
+MONTH_COUNT = 340 * 12
 
 MONTH_START: Ints = (
-    (np.datetime64(ORIGIN, "M") + np.arange(_MONTH_COUNT + 1)).astype("datetime64[D]")
+    (np.datetime64(ORIGIN, "M") + np.arange(MONTH_COUNT + 1)).astype("datetime64[D]")
     - np.datetime64(ORIGIN)
 ).astype(np.int64)
-MONTH_OF: Ints = np.repeat(np.arange(_MONTH_COUNT), np.diff(MONTH_START))
-_MONTH_END = MONTH_START[1:] - 1
+MONTH_OF: Ints = np.repeat(np.arange(MONTH_COUNT), np.diff(MONTH_START))
 DAY_COUNT = len(MONTH_OF)
 
 
@@ -27,15 +26,3 @@ def day_of(day: date) -> int:
 
 def date_of(day: int) -> date:
     return ORIGIN + timedelta(int(day))
-
-
-def month_end(days: Ints) -> Ints:
-    return _MONTH_END[MONTH_OF[days]]
-
-
-def add_months(days: Ints, months: Ints | int) -> Ints:
-    """The same day of a later month, or that month's last. Stops at the ends of the tables."""
-    month = MONTH_OF[days]
-    target = month + months
-    same_day = MONTH_START.take(target, mode="clip") + (days - MONTH_START[month])
-    return np.minimum(same_day, _MONTH_END.take(target, mode="clip"))

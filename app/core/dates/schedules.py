@@ -1,18 +1,18 @@
 """Interest periods for a batch of trades, as flat arrays."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from app.core.arrays import INSTANT, Bools, Floats, Ints, is_first, ragged
+from app.core.arrays import INSTANT, Bools, Floats, Ints, is_first
 from app.core.dates.day_counts import year_fraction
+from app.core.dates.moves import Days, roll, rolled
 from app.core.dates.timelines import Timeline, YearTimeline
 from app.core.faults import refuse
 from app.core.kernels import kernel
+from app.core.records import record
 from app.schemas.conventions import DayCount, Stub
 
 
-@dataclass(frozen=True)
+@record
 class Periods:
     """Adjusted periods, in order within each trade."""
 
@@ -21,7 +21,7 @@ class Periods:
     end: Floats
 
 
-@dataclass(frozen=True)
+@record
 class Grid:
     """Each trade's regular roll dates: every `months` months from its anchor, without end."""
 
@@ -29,20 +29,13 @@ class Grid:
     anchor: Floats
     months: int
 
-    def roll(self, owner: Ints, steps: Ints) -> Floats:
-        return self.timeline.roll(self.anchor, owner, steps * self.months)
-
-    def nearest(self, owner: Ints, times: Floats) -> Ints:
-        return np.rint((times - self.anchor[owner]) * (12 / self.months)).astype(np.int64)
+    def roll(self, steps: Ints) -> Floats:
+        """For each trade, the date that lies so many periods after its anchor."""
+        return rolled(self.anchor, steps * self.months, self.timeline.compiled)
 
     def position(self, owner: Ints, times: Floats) -> Floats:
         """How many periods each time lies after the anchor, counting a part by its days."""
-        steps = self.nearest(owner, times)
-        # The estimate drifts by a day in four years, which is over a month in the longest trades.
-        steps += np.rint((times - self.roll(owner, steps)) * (12 / self.months)).astype(np.int64)
-        steps -= self.roll(owner, steps) > times + INSTANT
-        before, after = self.roll(owner, steps), self.roll(owner, steps + 1)
-        return steps + (times - before) / (after - before)
+        return _positions(self.anchor, owner, times, self.months, self.timeline.compiled)
 
     def accrual(self, day_count: DayCount, periods: Periods) -> Floats:
         """Each period's length in the day count. In year fractions, it is just the length."""
@@ -52,7 +45,7 @@ class Grid:
         if day_count == "ACT/ACT-ICMA":
             count = self.position(owner, periods.end) - self.position(owner, periods.start)
             return count * (self.months / 12)
-        return year_fraction(day_count, timeline.days(periods.start), timeline.days(periods.end))
+        return year_fraction(day_count, periods.start, periods.end, timeline.compiled)
 
 
 def single_periods(timeline: Timeline, start: Floats, end: Floats) -> tuple[Grid, Periods]:
@@ -72,32 +65,46 @@ def single_periods(timeline: Timeline, start: Floats, end: Floats) -> tuple[Grid
 
 
 @kernel
-def _covering(start: Floats, end: Floats, months: int, forward: bool) -> tuple[Ints, Ints]:
-    """Enough roll dates to cover each span: the owner of each, and its months from the anchor."""
-    counts = np.empty(len(start), np.int64)
-    for trade in range(len(start)):
-        counts[trade] = int((end[trade] - start[trade]) * (12 / months) + 0.5) + 2
-    owner, offset = ragged(counts)
-    for row in range(len(owner)):
-        offset[row] = (offset[row] if forward else offset[row] + 1 - counts[owner[row]]) * months
-    return owner, offset
+def _positions(anchors: Floats, owner: Ints, times: Floats, months: int, days: Days) -> Floats:
+    positions, a_year = np.empty(len(times)), 12 / months
+    for row in range(len(times)):
+        anchor, time = anchors[owner[row]], times[row]
+        steps = int(np.rint((time - anchor) * a_year))
+        near = roll(anchor, steps * months, days)
+        if near == time:
+            positions[row] = steps
+            continue
+        # The estimate drifts by a day in four years, which is over a month in the longest trades.
+        steps += int(np.rint((time - near) * a_year))
+        steps -= roll(anchor, steps * months, days) > time + INSTANT
+        before, after = roll(anchor, steps * months, days), roll(anchor, (steps + 1) * months, days)
+        positions[row] = steps + (time - before) / (after - before)
+    return positions
 
 
 @kernel
-def _cut(owner: Ints, rolls: Floats, first: Floats, last: Floats) -> tuple[Ints, Floats, Floats]:
-    """The periods between the roll dates, clipped to each span, without the empty ones."""
-    kept, start, end = np.empty(len(owner), np.int64), np.empty(len(owner)), np.empty(len(owner))
-    size, before = 0, 0.0
-    for row in range(len(owner)):
-        trade, cut = owner[row], rolls[row]
-        if cut < first[trade] + INSTANT:
-            cut = first[trade]
-        elif cut > last[trade] - INSTANT:
-            cut = last[trade]
-        if row and owner[row - 1] == trade and cut > before:
-            kept[size], start[size], end[size], size = trade, before, cut, size + 1
-        before = cut
-    return kept[:size], start[:size], end[:size]
+def _cut(
+    start: Floats, end: Floats, first: Floats, last: Floats, months: int, forward: bool, days: Days
+) -> tuple[Ints, Floats, Floats]:
+    """The periods between the roll dates, clipped to `first` and `last`, without the empty ones."""
+    counts, most = np.empty(len(start), np.int64), 0
+    for trade in range(len(start)):
+        counts[trade] = int((end[trade] - start[trade]) * (12 / months) + 0.5) + 2
+        most += counts[trade]
+    owner, since, until, size = np.empty(most, np.int64), np.empty(most), np.empty(most), 0
+    for trade in range(len(start)):
+        anchor, behind = (start[trade], 0) if forward else (end[trade], counts[trade] - 1)
+        before = np.inf
+        for step in range(counts[trade]):
+            cut = roll(anchor, (step - behind) * months, days)
+            if cut < first[trade] + INSTANT:
+                cut = first[trade]
+            elif cut > last[trade] - INSTANT:
+                cut = last[trade]
+            if cut > before:
+                owner[size], since[size], until[size], size = trade, before, cut, size + 1
+            before = cut
+    return owner[:size], since[:size], until[:size]
 
 
 def schedule(
@@ -112,8 +119,7 @@ def schedule(
     span = span or single_periods(timeline, start, end)[1]
     forward = stub.endswith("last")
     grid = Grid(timeline, start if forward else end, months)
-    owner, offset = _covering(start, end, months, forward)
-    periods = Periods(*_cut(owner, timeline.roll(grid.anchor, owner, offset), span.start, span.end))
+    periods = Periods(*_cut(start, end, span.start, span.end, months, forward, timeline.compiled))
 
     if stub.startswith("long"):
         edge = span.end if forward else span.start

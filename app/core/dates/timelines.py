@@ -7,18 +7,19 @@ layer is written once. A column of points always holds one form; see `app.core.b
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
+from itertools import chain
 from operator import attrgetter
 from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from app.core.arrays import INSTANT, Bools, Floats, Ints, floats
+from app.core.arrays import INSTANT, Floats, Ints, floats
 from app.core.dates import days as table
-from app.core.dates.calendars import EVERY_DAY, Calendar
-from app.core.dates.moves import advanced, all_between, days_of, rolled
+from app.core.dates.calendars import EVERY_DAY, FOLLOWING, RULES, UNADJUSTED, Calendar
+from app.core.dates.moves import NO_DAYS, Days, advanced, all_between, days_of, extended
 from app.core.faults import UnpriceableError, refuse
+from app.core.records import record
 from app.schemas.conventions import BusinessDay
 from app.schemas.times import DAYS_PER_YEAR, Period, Point
 
@@ -42,6 +43,7 @@ class YearTimeline:
     valuation_date: date | None = None
     spot_lag = 0
     market_lengths = False
+    compiled = NO_DAYS
 
     def locate(self, points: Points) -> Floats:
         """When each point falls. An absent one is today."""
@@ -73,9 +75,6 @@ class YearTimeline:
     def advance(self, times: Floats, business_days: int) -> Floats:
         return times
 
-    def roll(self, anchor: Floats, owner: Ints, months: Ints) -> Floats:
-        return _snapped(anchor[owner] + months / 12)
-
     def check(self, times: Floats, owner: Ints | None = None) -> None:
         """Every time is in range."""
 
@@ -83,7 +82,18 @@ class YearTimeline:
         return f"{time:.10g} years"
 
 
-@dataclass(frozen=True)
+def _lengths(tenors: Points) -> Ints:
+    """By tenor: its months, its days and its open days."""
+    if isinstance(tenors[0], Period):
+        parts = chain.from_iterable(map(attrgetter("parts"), tenors))
+        return np.fromiter(parts, np.int64).reshape(-1, 3)
+    years = np.array(tenors, np.float64)
+    whole = np.abs(years * 12 - np.rint(years * 12)) < 1e-6
+    columns = years * 12 * whole, years * DAYS_PER_YEAR * ~whole, np.zeros(len(years))
+    return np.rint(np.column_stack(columns)).astype(np.int64)
+
+
+@record
 class DateTimeline:
     """Real dates, with a calendar and the rules that move dates on it."""
 
@@ -95,29 +105,25 @@ class DateTimeline:
     market_lengths: bool = False
     """Whether 5 means "5Y", and a start or an end given as a length counts from spot."""
 
-    @cached_property
-    def _today(self) -> int:
-        return self.valuation_date.toordinal() - table.ORIGIN_ORDINAL
+    def __post_init__(self) -> None:
+        today, tables = table.day_of(self.valuation_date), self.calendar.tables
+        self.compiled = Days(tables, today, RULES[self.rule], self.end_of_month)
 
     def days(self, times: Floats) -> Ints:
-        return days_of(np.ascontiguousarray(times), self._today)
+        return days_of(np.ascontiguousarray(times), self.compiled)
 
     def times(self, days: Ints) -> Floats:
-        return (days - self._today) / DAYS_PER_YEAR
+        return (days - self.compiled.today) / DAYS_PER_YEAR
 
-    def _moved(self, times: Floats, rule: BusinessDay, count: int) -> Floats:
-        calendar = self.calendar
-        tables = calendar.open_before, calendar.open_days
-        return advanced(
-            np.ascontiguousarray(times), self._today, calendar.adjusted[rule], count, *tables
-        )
+    def _moved(self, times: Floats, rule: int, count: int) -> Floats:
+        return advanced(np.ascontiguousarray(times), rule, count, self.compiled)
 
     def locate(self, points: Points) -> Floats:
         """When each point falls, unadjusted. An absent one is the valuation date."""
         first = points[0]
         if isinstance(first, date):
-            ordinals = np.fromiter(map(date.toordinal, cast(Sequence[date], points)), np.int64)
-            return self.times(ordinals - table.ORIGIN_ORDINAL)
+            ordinals = floats(map(date.toordinal, cast(Sequence[date], points)))
+            return (ordinals - float(self.valuation_date.toordinal())) / DAYS_PER_YEAR
         today = np.zeros(len(points))
         if isinstance(first, float) and not self.market_lengths:
             self._check(times := np.array(points), EVERY_DAY)
@@ -139,63 +145,27 @@ class DateTimeline:
 
         A number is whole months if it can be, else whole days. "1D" to "6D" are business days.
         """
-        if isinstance(tenors[0], Period):
-            months: Ints = np.fromiter(map(attrgetter("months"), tenors), np.int64)
-            days: Ints = np.fromiter(map(attrgetter("days"), tenors), np.int64)
-        else:
-            years = np.array(tenors, np.float64)
-            whole = np.abs(years * 12 - np.rint(years * 12)) < 1e-6
-            months = np.rint(years * 12 * whole).astype(np.int64)
-            days = np.rint(years * DAYS_PER_YEAR * ~whole).astype(np.int64)
-        if owner is not None:
-            months, days = months[owner], days[owner]
+        lengths = _lengths(tenors) if owner is None else _lengths(tenors).take(owner, axis=0)
+        if not isinstance(repeats, int) or repeats != 1:
+            lengths *= np.reshape(repeats, (-1, 1))
         self._check(start, EVERY_DAY)
-        if not np.count_nonzero(days) and not self.end_of_month:
-            end = self._rolled(start, np.arange(len(start)), months * repeats, "unadjusted")
-            self._check(end, EVERY_DAY)
-            return end
-
-        brief = (months == 0) & (days != 0) & (np.abs(days) < 7) & isinstance(tenors[0], Period)
-        first, months, days = self.days(start), months * repeats, days * repeats
-        last = table.add_months(first, months) + days
-        self._check(self.times(last), EVERY_DAY)
-        if self.end_of_month:
-            last = np.where(self._ends_month(first) & (days == 0), table.month_end(last), last)
-        if brief.any():
-            last = np.where(brief, self.calendar.advance_each(first, days * brief), last)
-        return self.times(last)
-
-    def _ends_month(self, days: Ints) -> Bools:
-        """Whether no business day of its month comes after each day."""
-        last = table.month_end(days)
-        return days >= (
-            last if self.rule == "unadjusted" else self.calendar.adjust(last, "preceding")
-        )
+        end = extended(np.ascontiguousarray(start), lengths, self.compiled)
+        self._check(end, EVERY_DAY)
+        return end
 
     def spot(self, times: Floats) -> Floats:
         """Spot from each trade date. A trade date on a holiday counts as the next open day."""
-        return self._moved(times, "following", self.spot_lag)
+        return self._moved(times, FOLLOWING, self.spot_lag)
 
     def adjust(self, times: Floats) -> Floats:
-        return self._moved(times, self.rule, 0)
+        return self._moved(times, self.compiled.rule, 0)
 
     def nearest(self, times: Floats) -> Floats:
         """The nearest whole day, open or not."""
-        return self._moved(times, "unadjusted", 0)
+        return self._moved(times, UNADJUSTED, 0)
 
     def advance(self, times: Floats, business_days: int) -> Floats:
-        return self._moved(times, "unadjusted", business_days) if business_days else times
-
-    def roll(self, anchor: Floats, owner: Ints, months: Ints) -> Floats:
-        """The adjusted dates that lie whole months from their owner's unadjusted anchor."""
-        return self._rolled(anchor, owner, months, self.rule)
-
-    def _rolled(self, anchor: Floats, owner: Ints, months: Ints, rule: BusinessDay) -> Floats:
-        sticks = np.zeros(len(anchor), np.bool_)
-        if self.end_of_month:
-            sticks = self._ends_month(self.days(anchor))
-        tables = self.calendar.adjusted[rule], table.MONTH_OF, table.MONTH_START
-        return rolled(np.ascontiguousarray(anchor), sticks, owner, months, self._today, *tables)
+        return self._moved(times, UNADJUSTED, business_days) if business_days else times
 
     def on(self, calendar: Calendar, rule: BusinessDay) -> "DateTimeline":
         return DateTimeline(
@@ -212,7 +182,7 @@ class DateTimeline:
         self._check(times, self.calendar, owner)
 
     def _check(self, times: Floats, calendar: Calendar, owner: Ints | None = None) -> None:
-        if all_between(np.ascontiguousarray(times), self._today, *calendar.span):
+        if all_between(np.ascontiguousarray(times), self.compiled.today, *calendar.span):
             return
         days = self.days(times)
 
@@ -245,6 +215,15 @@ def is_dated(valuation_date: date | None, *points: Point | None) -> bool:
                 raise needs_valuation_date(f"The date {point}")
             return True
     return valuation_date is not None and not any(isinstance(point, float) for point in points)
+
+
+def event_times(timeline: Timeline, points: Points) -> Floats:
+    """A date stands, and a length moves to a business day. With no index, a number stays exact."""
+    if isinstance(points[0], date):
+        return timeline.locate(points)
+    if isinstance(points[0], Period) or timeline.market_lengths:
+        return timeline.adjust(timeline.locate(points))
+    return YearTimeline().locate(points)
 
 
 def lone_timeline(valuation_date: date | None, *points: Point | None) -> Timeline:

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Floats, is_first, max_by, rows, sort_keys
+from app.core.arrays import INSTANT, Floats, is_first, min_by, rows, sort_keys
 from app.core.claims.claims import Exercises, Rights
 from app.core.claims.market import Market
 from app.core.claims.positions import Position
 from app.core.dates.schedules import Periods
-from app.core.dates.timelines import Timeline, YearTimeline
+from app.core.dates.timelines import Timeline, YearTimeline, event_times
 from app.core.faults import UnpriceableError, refuse
 from app.core.instruments import swaps
-from app.core.instruments.columns import event_times, not_after
+from app.core.instruments.columns import not_after
 from app.core.legs.swaps import SwapSchedules, times_of
 from app.schemas.columns import values_of
 from app.schemas.instruments.swaps import Swaption
@@ -75,7 +75,7 @@ def swaption(trades: Sequence[Swaption], market: Market) -> Position:
         "invalid_terms",
         lambda _: "Its first `expiry` is past, so give the `fixed_rate` that was agreed.",
     )
-    entered = -max_by(exercises.owner, -exercises.cutoff, count, -np.inf)
+    entered = min_by(exercises.owner, exercises.cutoff, count)
     underlying = swaps.resolved_swaps(trades, market, conventions, schedules, entered)
     flows, measures = swaps.delivered(underlying, first)
     rights = Rights(exercises, flows, [leg.start for leg in underlying.legs], market.curve)

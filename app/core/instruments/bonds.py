@@ -131,7 +131,7 @@ def option(
     claim: Claim
     if isinstance(first, BondOption) or getattr(first, "payment", None) == "delivery":
         payment = lump(market, bond.delivery, cost)
-        claim = FlowOptions(expiry, [payment, *(flows.times(sign) for flows in delivered)])
+        claim = FlowOptions(expiry, [payment, *(flows.scaled(sign) for flows in delivered)])
     else:
         fixing = bond.delivery if isinstance(first, BondFutureOption) else expiry
         payment = lump(market, expiry, cost)

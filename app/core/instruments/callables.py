@@ -11,10 +11,10 @@ from app.core.batches import listed_times
 from app.core.claims.claims import Exercises, Rights
 from app.core.claims.market import Market
 from app.core.claims.positions import Position
-from app.core.dates.timelines import Timeline
+from app.core.dates.timelines import Timeline, event_times
 from app.core.faults import refuse
 from app.core.instruments import bonds
-from app.core.instruments.columns import event_times, signs
+from app.core.instruments.columns import signs
 from app.core.legs.bonds import Bonds
 from app.schemas.instruments.bonds import BondOption, CallableBond
 from app.schemas.legs import BondTerms
@@ -74,7 +74,9 @@ def callable_bond(trades: Sequence[CallableBond], market: Market) -> Position:
         ),
         exercises.owner,
     )
-    coupons, principal = (market.flows(leg).times(-1 + 0 * repayment) for leg in straight.statement)
+    coupons, principal = (
+        market.flows(leg).scaled(-1 + 0 * repayment) for leg in straight.statement
+    )
     # An exercise at maturity still replaces the principal.
     rights = Rights(exercises, [coupons, principal], [coupons.pay, principal.pay + 1], market.curve)
     return replace(straight, claims=[*straight.claims, rights])
@@ -114,7 +116,7 @@ def bond_option(trades: Sequence[BondOption], market: Market) -> Position:
     exercises = _in_order(
         Exercises(owner, time.round(12), -sign[owner] * strike, cutoff, owner < 0)
     )
-    flows = [market.flows(leg).times(sign) for leg in legs]
+    flows = [market.flows(leg).scaled(sign) for leg in legs]
     keys = [each.pay for each in flows]
     rights = Rights(exercises, flows, keys, market.curve, first.exercise == "american")
     return Position(at_expiry.timeline, [rights], legs)

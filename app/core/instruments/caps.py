@@ -35,7 +35,7 @@ def cap_or_floor(trades: Sequence[Cap | Floor], market: Market) -> Position:
     leg = with_rates(leg, market.setting, conventions, current_fixings(trades))
     strike = column_of(trades, "strike")
     sign = np.full(count, 1.0 if first.type == "cap" else -1.0)
-    flows = market.flows(leg.plus(-strike).times(sign))
+    flows = market.flows(leg.plus(-strike).scaled(sign))
     quoted = as_quoted(leg, flows, strike, sign)
     return Position(
         conventions.timeline, [Caplets(flows)], [leg], quoted=quoted, priced_by={0: [0]}

@@ -1,7 +1,6 @@
 """Columns that several resolvers read from their trades."""
 
 from collections.abc import Iterable, Sequence
-from datetime import date
 
 import numpy as np
 
@@ -9,12 +8,11 @@ from app.core.arrays import INSTANT, Floats, floats
 from app.core.claims.market import Market
 from app.core.claims.positions import FromPrice
 from app.core.curves.flows import Flows
-from app.core.dates.timelines import Points, Timeline, YearTimeline
+from app.core.dates.timelines import Points, Timeline, event_times
 from app.core.faults import UnpriceableError, refuse
 from app.core.legs.setting import Conventions
 from app.schemas.columns import values_of
 from app.schemas.instruments.base import IndexedTrade, Right, Side
-from app.schemas.times import Period
 
 _SIGNS = {"payer": 1.0, "receiver": -1.0, "call": 1.0, "put": -1.0}
 
@@ -33,15 +31,6 @@ def current_fixings(trades: Sequence[IndexedTrade]) -> Floats | None:
     return optional(values_of(trades, "current_fixing"))
 
 
-def event_times(timeline: Timeline, points: Points) -> Floats:
-    """A date stands, and a length moves to a business day. With no index, a number stays exact."""
-    if isinstance(points[0], date):
-        return timeline.locate(points)
-    if isinstance(points[0], Period) or timeline.market_lengths:
-        return timeline.adjust(timeline.locate(points))
-    return YearTimeline().locate(points)
-
-
 def expiries(timeline: Timeline, points: Points, field: str = "expiry") -> Floats:
     times = event_times(timeline, points)
     refuse(
@@ -56,6 +45,8 @@ def expiries(timeline: Timeline, points: Points, field: str = "expiry") -> Float
 
 
 def not_after(timeline: Timeline, expiry: Floats, limit: Floats, what: str) -> None:
+    if not np.count_nonzero(expiry > limit):
+        return
     refuse(
         timeline.nearest(expiry) > timeline.nearest(limit) + INSTANT,
         "invalid_terms",

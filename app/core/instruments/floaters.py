@@ -109,7 +109,7 @@ def _rates(
         start = timeline.spot(_earlier(trades, timeline, owner, usual, steps))
         end = start + (seen.end - seen.start)
         if index:
-            end = timeline.roll(start, np.arange(len(row)), 0 * row + MONTHS[index.frequency])
+            end = Grid(timeline, start, MONTHS[index.frequency]).roll(np.ones(len(row), np.int64))
         accrual = grid.accrual(conventions.day_count, Periods(owner, start, end))
         seen = replace(seen, start=start, end=end, accrual=accrual)
     seen = with_rates(seen, market.setting, conventions, current)

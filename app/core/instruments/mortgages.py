@@ -82,16 +82,16 @@ def mortgage(trades: Sequence[Mortgage], market: Market) -> Position:
         )
         running = sum_by(owner, market.rates(floating) * is_first(owner), len(trades))
         if first.tranche == "floater":
-            legs, rate = [floating.times(share), principal.times(share)], share * running
+            legs, rate = [floating.scaled(share), principal.scaled(share)], share * running
         else:
-            legs = [interest, floating.times(-share), principal.times(1 - share)]
+            legs = [interest, floating.scaled(-share), principal.scaled(1 - share)]
             rate = coupon - share * running
 
     claims: list[Claim] = [Payments(market.flows(leg)) for leg in legs]
     # A floater is worth par after each payment, so a prepayment at par does not move it.
     if first.prepayment == "optimal" and first.tranche != "floater":
         chances = Exercises(owner, periods.pay, after, periods.pay + INSTANT, owner >= 0)
-        given_up = [market.flows(leg).times(today - 1) for leg in (interest, principal)]
+        given_up = [market.flows(leg).scaled(today - 1) for leg in (interest, principal)]
         keys, strip = [each.pay for each in given_up], _STRIPS.get(first.tranche)
         claims.append(Rights(rows(chances, after > 0), given_up, keys, market.curve, strip=strip))
     return Position(timeline, claims, legs, price_measures(rate * unit.accrued(today)))

@@ -48,8 +48,8 @@ def fra(trades: Sequence[Fra], market: Market) -> Position:
         # Discounting at the forward rate is exact here: the payment is a sum of bond prices.
         size[floating.owner] /= 1 + rate * floating.accrual
     legs = [
-        fixed.plus(column_of(trades, "fixed_rate")).times(-size),
-        floating.times(size),
+        fixed.plus(column_of(trades, "fixed_rate")).scaled(-size),
+        floating.scaled(size),
     ]
     claims = [Payments(market.flows(leg)) for leg in legs]
     slopes, (paid, received) = [], (claim.flows for claim in claims)
@@ -102,7 +102,7 @@ def fra_option(trades: Sequence[FraOption], market: Market) -> Position:
     if first.payment == "expiry":
         leg = replace(leg, pay=expiry)
     strike, sign = column_of(trades, "strike"), signs(values_of(trades, "right"))
-    flows = _read_by(market.flows(leg.plus(-strike).times(sign)), expiry)
+    flows = _read_by(market.flows(leg.plus(-strike).scaled(sign)), expiry)
     claim = Caplets(flows) if first.payment == "end" else basket_of(flows, optional=True)
     measures = {"forward_rate": market.rates(leg)}
     quoted = as_quoted(leg, flows, strike, sign)
@@ -132,7 +132,7 @@ def rate_future_option(trades: Sequence[RateFutureOption], market: Market) -> Po
     leg = replace(leg, pay=_expiries(trades, conventions, leg))
     strike = 1 - column_of(trades, "strike") / 100
     sign = -signs(values_of(trades, "right"))
-    flows = market.flows(leg.plus(-strike).times(sign))
+    flows = market.flows(leg.plus(-strike).scaled(sign))
     claim = basket_of(flows, optional=True)
     quoted = as_quoted(leg, _read_by(flows, leg.pay), strike, sign)
     return Position(conventions.timeline, [claim], [leg], quoted=quoted, priced_by={0: [0]})

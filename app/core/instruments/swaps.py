@@ -1,7 +1,7 @@
 """Swaps, and options on them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from app.core.legs.leg import Leg
 from app.core.legs.notionals import Notionals
 from app.core.legs.setting import Conventions
 from app.core.legs.swaps import SwapSchedules, times_of
+from app.core.records import record
 from app.schemas.columns import values_of
 from app.schemas.conventions import MONTHS
 from app.schemas.instruments.swaps import Swap, Swaption
@@ -31,7 +32,7 @@ from app.schemas.instruments.swaps import Swap, Swaption
 _MONTHS_A_CLOCK_YEAR = 12 * 365 / 365.25
 
 
-@dataclass(frozen=True)
+@record
 class Swaps:
     legs: list[Leg]
     flows: list[Flows]
@@ -64,7 +65,7 @@ def resolved_swaps(
         fixed, floating = notionals.applied(fixed), notionals.applied(floating)
 
     sign = signs(values_of(trades, "side"))
-    floating = floating.plus(column_of(trades, "spread")).times(sign)
+    floating = floating.plus(column_of(trades, "spread")).scaled(sign)
     floating_flows, unit_flows = market.flows(floating), market.flows(fixed.plus(np.ones(count)))
     annuity = unit_flows.worth(count)
     par_rate = sign * floating_flows.worth(count) / annuity
@@ -75,8 +76,8 @@ def resolved_swaps(
     if fixed_rate is None:
         fixed_rate = par_rate
     return Swaps(
-        legs=[fixed.plus(fixed_rate).times(-sign), floating],
-        flows=[unit_flows.times(-sign * fixed_rate), floating_flows],
+        legs=[fixed.plus(fixed_rate).scaled(-sign), floating],
+        flows=[unit_flows.scaled(-sign * fixed_rate), floating_flows],
         sign=sign,
         annuity=annuity,
         par_rate=par_rate,
@@ -118,7 +119,7 @@ def _as_quoted(
     """Volatilities are of the swap rate with no spread, so a spread moves the strike instead."""
     count, floating = len(trades), swaps.legs[1]
     forward, strike = swaps.par_rate, swaps.fixed_rate
-    if (spread := column_of(trades, "spread")).any():
+    if np.count_nonzero(spread := column_of(trades, "spread")):
         worth = floating.notional * floating.accrual * swaps.flows[1].discount
         margin = spread * swaps.sign * sum_by(floating.owner, worth, count) / swaps.annuity
         forward, strike = forward - margin, strike - margin

@@ -61,7 +61,7 @@ class Bonds:
             # Regular periods, from one before the running one: its coupon may still be unpaid.
             grid = Grid(timeline, maturity, months)
             running = np.floor(grid.position(trades, np.minimum(maturity, 0)))
-            start = grid.roll(trades, running.astype(np.int64) - 1)
+            start = grid.roll(running.astype(np.int64) - 1)
         grid, periods = schedule(timeline, start, maturity, months)
         if first.first_coupon is None:
             return grid, periods

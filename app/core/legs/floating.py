@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from app.core.arrays import Bools, Floats, Ints, changed
+from app.core.arrays import Bools, Floats, Ints
 from app.core.dates.day_counts import DAYS_IN_YEAR
 from app.core.dates.days import date_of, day_of
 from app.core.dates.schedules import Grid, Periods
@@ -14,6 +14,7 @@ from app.core.faults import UnpriceableError, refuse
 from app.core.kernels import kernel
 from app.core.legs.leg import Leg, Projection, fixed_leg
 from app.core.legs.setting import Conventions, Setting
+from app.core.records import changed
 from app.schemas.answers import FlowKind
 from app.schemas.conventions import DayCount, Index
 from app.schemas.times import DAYS_PER_YEAR
@@ -52,23 +53,16 @@ def with_rates(
     return (_overnight if index.overnight else _term)(leg, index, on_index, fixings)
 
 
-@kernel
-def _simple_rates(
-    start: Floats, end: Floats, length: Floats, known: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """The known part of each rate; and the gearing, the start and the end of the rest."""
-    rate, gearing = known.copy(), np.zeros(len(known))
-    since, until = np.zeros(len(known)), np.zeros(len(known))
-    for row in range(len(known)):
-        if np.isnan(known[row]):
-            gearing[row], since[row], until[row] = 1 / length[row], start[row], end[row]
-            rate[row] = -gearing[row]
-    return rate, gearing, since, until
-
-
-def _forecast(leg: Leg, length: Floats, fixing: Floats, known: Floats, index: str | None) -> Leg:
+def _forecast(
+    leg: Leg, length: Floats, fixing: Floats, known: Floats | None, index: str | None
+) -> Leg:
     """Simple rates over `length`, except where `known` holds a number."""
-    rate, gearing, start, end = _simple_rates(leg.start, leg.end, length, known)
+    gearing, start, end = 1 / length, leg.start, leg.end
+    rate = -gearing
+    if known is not None:
+        unknown = np.isnan(known)
+        gearing, start, end = (np.where(unknown, each, 0.0) for each in (gearing, start, end))
+        rate = np.where(unknown, rate, known)
     return changed(leg, rate=rate, projection=Projection(gearing, start, end, fixing, index))
 
 
@@ -79,7 +73,7 @@ def _own_length(leg: Leg) -> Floats:
 
 def forecast_leg(leg: Leg) -> Leg:
     """At simple forward rates in the leg's own day count, whatever has fixed, as for a quote."""
-    return _forecast(leg, _own_length(leg), leg.start, np.full(len(leg.pay), np.nan), None)
+    return _forecast(leg, _own_length(leg), leg.start, None, None)
 
 
 def _without_index(leg: Leg, conventions: Conventions, current_fixing: Floats | None) -> Leg:
@@ -138,11 +132,10 @@ def _index_length(leg: Leg, index: Index) -> Floats:
 
 
 def _term(leg: Leg, index: Index, timeline: DateTimeline, fixings: Mapping[date, float]) -> Leg:
-    fixing = timeline.adjust(timeline.advance(leg.start, -timeline.spot_lag))
-    known = np.full(len(fixing), np.nan)
-    due = fixing <= 0
-    if np.count_nonzero(due):
-        days = timeline.days(fixing)
+    lag, known = timeline.spot_lag, None
+    fixing = timeline.advance(leg.start, -lag) if lag else timeline.adjust(leg.start)
+    if np.count_nonzero(due := fixing <= 0):
+        days, known = timeline.days(fixing), np.full(len(fixing), np.nan)
         first = int(days.min())
         rates = _rates_between(fixings, first, day_of(timeline.valuation_date))
         known[due] = rates[days[due] - first]

@@ -1,15 +1,14 @@
 """A leg: the resolved payments of one kind, for every trade of a batch."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from app.core.arrays import INSTANT, Floats, Ints, changed, rows
+from app.core.arrays import INSTANT, Floats, Ints, rows
 from app.core.dates.schedules import Periods
+from app.core.records import changed, record
 from app.schemas.answers import FlowKind
 
 
-@dataclass(frozen=True)
+@record
 class Projection:
     """The part of a rate that is not known yet: gearing x P(start) / P(end) on a forecast curve.
 
@@ -24,7 +23,7 @@ class Projection:
     index: str | None
 
 
-@dataclass(frozen=True)
+@record
 class Leg:
     """Each row pays notional x accrual x (rate + any projection) at `pay`.
 
@@ -41,8 +40,8 @@ class Leg:
     rate: Floats
     projection: Projection | None = None
 
-    def times(self, factor: Floats) -> "Leg":
-        """Scaled by one factor for each trade."""
+    def scaled(self, factor: Floats) -> "Leg":
+        """By one factor for each trade."""
         return changed(self, notional=self.notional * factor[self.owner])
 
     def plus(self, rate: Floats) -> "Leg":

@@ -1,7 +1,7 @@
 """What turns terms into dates and known rates: the day, its holidays and its past fixings."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from datetime import date
 
 from app.core.dates.calendars import EVERY_DAY, Calendar, calendar
@@ -12,12 +12,13 @@ from app.core.dates.timelines import (
     is_dated,
     needs_valuation_date,
 )
+from app.core.records import record
 from app.schemas.conventions import INDEXES, CalendarName, DayCount, Holidays, Index
 from app.schemas.legs import FloatingConventions
 from app.schemas.times import Point
 
 
-@dataclass(frozen=True)
+@record
 class Conventions:
     """A batch's floating-rate conventions, after its overrides."""
 
@@ -31,7 +32,7 @@ class Conventions:
         return self.index is not None and self.index.overnight
 
 
-@dataclass(frozen=True)
+@record
 class Setting:
     valuation_date: date | None
     holidays: Holidays = field(default_factory=dict)

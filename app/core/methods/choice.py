@@ -4,11 +4,11 @@ from functools import cache
 
 from app.core.claims.positions import Position
 from app.core.faults import UnpriceableError
-from app.core.methods.closed_form import CLOSED_FORM
+from app.core.methods.closed_form.pricers import CLOSED_FORM
 from app.core.methods.given_tree import GIVEN_TREE
-from app.core.methods.grids import LATTICE, PDE, QUADRATURE
-from app.core.methods.lognormal import LOGNORMAL_PRICERS
-from app.core.methods.monte_carlo import MONTE_CARLO
+from app.core.methods.grids.pricers import LATTICE, PDE, QUADRATURE
+from app.core.methods.lognormal.pricers import LOGNORMAL_PRICERS
+from app.core.methods.monte_carlo.pricers import MONTE_CARLO
 from app.core.methods.quoted_prices import QUOTED, missing_part
 from app.core.methods.tasks import Pricer
 from app.core.models.building import Engine, build_model

@@ -6,14 +6,9 @@ import numpy as np
 
 from app.core.arrays import Bools, Floats, Ints
 from app.core.kernels import kernel, vector_kernel
-from app.core.methods.vector_math import exp
+from app.core.vector_math import exp
 
 MOST_ROOTS = 16
-
-
-def merged(owner: Ints, worth: Floats, loadings: Floats, count: int) -> tuple[Ints, Floats, Floats]:
-    """The terms by owner, in order of their first loading, with like terms added up."""
-    return _merged(*_by_owner(owner, count), worth, loadings)
 
 
 @kernel
@@ -46,9 +41,9 @@ def sort_by(order: Ints, keys: Floats) -> None:
 
 
 @kernel
-def _merged(
-    order: Ints, bounds: Ints, worth: Floats, loadings: Floats
-) -> tuple[Ints, Floats, Floats]:
+def merged(owner: Ints, worth: Floats, loadings: Floats, count: int) -> tuple[Ints, Floats, Floats]:
+    """The terms by owner, in order of their first loading, with like terms added up."""
+    order, bounds = _by_owner(owner, count)
     axes, keys = loadings.shape[1], loadings[:, 0].copy()
     offsets, sums, kept = (
         np.zeros(len(bounds), np.int64),

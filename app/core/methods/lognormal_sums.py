@@ -13,13 +13,16 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from app.core.arrays import Floats, Ints
+from app.core.faults import refuse
 from app.core.kernels import kernel, vector_kernel
 from app.core.methods.exponential_sums import MOST_ROOTS, find_roots, merged, sort_by
 from app.core.methods.nearby_sums import anchor_at, price_nearby
-from app.core.methods.vector_math import exp
+from app.core.vector_math import exp
 
 # Refinement stops when it moves the price by less than this share of the amounts.
 _SETTLED = 5e-12
+# Per unit of notional. A quadrature that is further than this from settled gives no price.
+_UNSETTLED = 1e-8
 _MOST_NODES = 300_000
 # Beyond this many standard deviations a normal has no mass in double precision.
 _TAIL = 8.5
@@ -49,13 +52,23 @@ _LEVELS = len(_SIZES)
 
 
 def positive_part(
-    owner: Ints, worth: Floats, loadings: Floats, count: int
-) -> tuple[Floats, Floats]:
-    """Each owner's price, and how far it may be from settled, which is zero but in rare cases."""
-    offsets, worth, loadings = merged(owner, worth, loadings, count)
+    row: Ints, worth: Floats, loadings: Floats, count: int, owner: Ints | None = None
+) -> Floats:
+    """The price of each row's sum. By default a row is a trade."""
+    offsets, worth, loadings = merged(row, worth, loadings, count)
     if loadings.shape[1] == 1:
-        return _one_axis_book(offsets, worth, loadings.ravel()), np.zeros(count)
-    return _many_axes_book(offsets, worth, loadings)
+        return _one_axis_book(offsets, worth, loadings.ravel())
+    prices, unsettled = _many_axes_book(offsets, worth, loadings)
+    refuse(
+        unsettled > _UNSETTLED,
+        "not_computable",
+        lambda _: (
+            "The quadrature over the model's factors did not settle. That takes factors "
+            "that nearly cancel, or an extreme variance: check the volatilities and correlations."
+        ),
+        owner,
+    )
+    return prices
 
 
 @vector_kernel

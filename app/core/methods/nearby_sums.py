@@ -12,7 +12,7 @@ from numpy.polynomial.legendre import leggauss
 from app.core.arrays import Floats
 from app.core.kernels import inlined, vector_kernel
 from app.core.methods.exponential_sums import only_root
-from app.core.methods.vector_math import exp
+from app.core.vector_math import exp
 
 _NODES, _WEIGHTS = (leggauss(4)[0] + 1) / 2, leggauss(4)[1] / 2 / math.sqrt(2 * math.pi)
 # How far the root may move, against the scales of the terms and of the normal density. Within

@@ -27,7 +27,7 @@ def _of_bonds(position: Position, options: RateOptions, by_forward: Floats) -> l
     payment, *delivered = claim.flows
     return [
         to_discounts(payment.owner, payment.pay, -by_forward * options.forward),
-        *(each for flows in delivered for each in to_flows(flows.times(scale / payment.discount))),
+        *(each for flows in delivered for each in to_flows(flows.scaled(scale / payment.discount))),
     ]
 
 
@@ -47,7 +47,7 @@ def _of_swaps(
     by_annuity = value * (options.on.paid is None) - by_forward * par_rate - by_margin
     by_floating = by_margin / sum_by(floating.owner, floating_units, count)
     return [
-        *to_flows(floating.times(-by_forward / annuity)),
+        *to_flows(floating.scaled(-by_forward / annuity)),
         to_discounts(fixed.owner, fixed.pay, units * (by_annuity / annuity)[fixed.owner]),
         to_discounts(floating.owner, floating.pay, floating_units * by_floating[floating.owner]),
     ]

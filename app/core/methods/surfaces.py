@@ -1,6 +1,6 @@
 """Reading each option's volatility from a quoted model."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import date
 from functools import partial
 
@@ -8,26 +8,17 @@ import numpy as np
 
 from app.core.arrays import INSTANT, Floats, Ints
 from app.core.batches import Fault, run_batches
-from app.core.claims.positions import RateOptions, Underlying
-from app.core.dates.timelines import Timeline, YearTimeline
+from app.core.claims.positions import RateOptions
+from app.core.dates.timelines import Timeline, event_times
 from app.core.faults import UnpriceableError
 from app.core.models.quoted import Formula, OneSmile, Steps, Table
 from app.core.models.sabr import Smile, sabr_smile
-from app.schemas.times import Point
-
-
-def _located(timeline: Timeline, points: Sequence[Point]) -> Floats:
-    """As a trade's `expiry` is, so that a "1Y" option falls exactly on the row for "1Y"."""
-    if isinstance(points[0], date):
-        return timeline.locate(points)
-    if isinstance(points[0], float) and not timeline.market_lengths:
-        return YearTimeline().locate(points)
-    return timeline.adjust(timeline.locate(points))
 
 
 def _expiries(table: Table, timeline: Timeline, elapsed: float) -> Floats:
+    """Placed as a trade's `expiry` is, so that a "1Y" option falls exactly on the row for "1Y"."""
     times = np.empty(len(table.expiries))
-    for places, outcome in run_batches(table.expiries, partial(_located, timeline)):
+    for places, outcome in run_batches(table.expiries, partial(event_times, timeline)):
         if isinstance(outcome, Fault):
             detail = f"In the `expiries` of the model's {table.type}: {outcome.detail}"
             raise UnpriceableError(outcome.code, detail)
@@ -50,17 +41,22 @@ def _between(nodes: Floats, points: Floats) -> tuple[Ints, Ints, Floats, Floats]
     return low, high, (points - nodes[low]) * slope, slope
 
 
-def _interpolated(
-    table: Table, timeline: Timeline, on: Underlying, across: Floats
-) -> tuple[Floats, Floats]:
-    """Each layer at each point, and its derivative across the columns (at a node, rightwards)."""
-    times = _expiries(table, timeline, on.elapsed)
+def _cells(
+    table: Table, timeline: Timeline, options: RateOptions
+) -> tuple[tuple[Ints, Ints, Floats], tuple[Ints, Ints, Floats, Floats]]:
+    """For each option, the table's rows around it and its columns around it, as `_between`."""
+    on, times = options.on, _expiries(table, timeline, options.on.elapsed)
     order = np.argsort(times)
     early, late, lateness, _ = _between(times[order], on.expiry)
-    left, right, weight, slope = _between(table.columns, across)
+    across = options.strike if table.type == "caplet_surface" else on.tenor
+    return (order[early], order[late], lateness), _between(table.columns, across)
+
+
+def _interpolated(table: Table, timeline: Timeline, options: RateOptions) -> tuple[Floats, Floats]:
+    """Each layer at each option, and its derivative across the columns (at a node, rightwards)."""
+    (early, late, lateness), (left, right, weight, slope) = _cells(table, timeline, options)
     at_left, at_right = (
-        (1 - lateness) * table.layers[:, order[early], column]
-        + lateness * table.layers[:, order[late], column]
+        (1 - lateness) * table.layers[:, early, column] + lateness * table.layers[:, late, column]
         for column in (left, right)
     )
     return at_left + weight * (at_right - at_left), slope * (at_right - at_left)
@@ -70,15 +66,10 @@ def node_shares(
     table: Table, timeline: Timeline, options: RateOptions
 ) -> Iterator[tuple[Ints, Floats]]:
     """The four nodes around each row, counted along the table as it was given, with weights."""
-    on, times = options.on, _expiries(table, timeline, options.on.elapsed)
-    order = np.argsort(times)
-    early, late, lateness, _ = _between(times[order], on.expiry)
-    left, right, weight, _ = _between(
-        table.columns, on.tenor if on.kind == "swap" else options.strike
-    )
+    (early, late, lateness), (left, right, weight, _) = _cells(table, timeline, options)
     for row, down in ((early, 1 - lateness), (late, lateness)):
         for column, across in ((left, 1 - weight), (right, weight)):
-            yield order[row] * len(table.columns) + table.given_at[column], down * across
+            yield row * len(table.columns) + table.given_at[column], down * across
 
 
 def _root_mean_square(steps: Steps, options: RateOptions) -> Floats:
@@ -93,16 +84,13 @@ def _root_mean_square(steps: Steps, options: RateOptions) -> Floats:
 
 def volatilities(formula: Formula, options: RateOptions, timeline: Timeline) -> Smile:
     """The volatility that acts on each row for its `years`."""
-    source, on, flat = formula.volatility, options.on, np.zeros(len(options.years))
+    source, flat = formula.volatility, np.zeros(len(options.years))
     shifted = options.forward + formula.shift, options.strike + formula.shift
     if isinstance(source, Steps):
         return Smile(_root_mean_square(source, options), flat, flat)
     if isinstance(source, OneSmile):
         return sabr_smile(*shifted, options.years, *source.parameters)
-    if source.type == "caplet_surface":
-        values, slopes = _interpolated(source, timeline, on, options.strike)
-        return Smile(values[0], flat, slopes[0])
-    values, _ = _interpolated(source, timeline, on, on.tenor)
+    values, slopes = _interpolated(source, timeline, options)
     if source.type == "sabr_cube":
         return sabr_smile(*shifted, options.years, *values)
-    return Smile(values[0], flat, flat)
+    return Smile(values[0], flat, slopes[0] if source.type == "caplet_surface" else flat)

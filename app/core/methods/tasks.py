@@ -1,7 +1,7 @@
 """What a method is given, and what it returns."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -13,11 +13,12 @@ from app.core.claims.stops import deliveries
 from app.core.discounting import DiscountCurve
 from app.core.methods.sampling.estimates import Runner, in_turn
 from app.core.models.building import Engine
+from app.core.records import record
 from app.schemas.methods import AUTO, Method, MethodType
 from app.schemas.results import Result
 
 
-@dataclass(frozen=True)
+@record
 class Task:
     """One batch to price."""
 
@@ -74,7 +75,7 @@ class Task:
         return stops, max(flows, stops)
 
 
-@dataclass(frozen=True)
+@record
 class Prices:
     values: Floats
     """Of each trade's claims, per unit of notional."""
@@ -87,7 +88,7 @@ class Prices:
     doubts: dict[int, str] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
+@record
 class Pricer:
     """One method, for one family of models."""
 

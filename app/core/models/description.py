@@ -34,7 +34,7 @@ def _gaussian(
             columns["fitted_drift"] = (
                 curve.forward_slope(times) + speed * forward + covariance[:, 0, 0]
             )
-    return exposures @ model.noise()[0] @ exposures.T, columns
+    return exposures @ model.noise[0] @ exposures.T, columns
 
 
 def _square_root(

@@ -16,8 +16,9 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints
 from app.core.discounting import DiscountCurve
-from app.core.kernels import kernel
+from app.core.kernels import kernel, long_loops
 from app.core.models.linear_sde import LinearSde
+from app.core.vector_math import decayed_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,7 @@ class Gaussian:
         """Each factor's weight in the short rate."""
         return np.array([1.0, 0.0]) if self.chained else np.ones(self.factors)
 
+    @cached_property
     def noise(self) -> Floats:
         """The factors' covariance per year, in each piece."""
         return self.volatilities[:, :, None] * self.correlation * self.volatilities[:, None]
@@ -54,7 +56,7 @@ class Gaussian:
         if self.chained:
             drift[:, 0, 1] = self.speeds[:, 0]
         drift[:, n, :n] = self.in_rate
-        noise[:, :n, :n] = self.noise()
+        noise[:, :n, :n] = self.noise
         return drift, noise
 
     @cached_property
@@ -82,27 +84,45 @@ class Gaussian:
     def loadings(self, times: Floats, maturities: Floats) -> Floats:
         """B(t, T), a row for each pair and a column for each factor. It is zero if T <= t."""
         starts, speeds = self._speed_pieces
-        if len(starts) > 1:
-            return _loadings(starts, speeds, times, maturities)
-        years, loadings = np.maximum(maturities - times, 0.0), np.empty((len(times), self.factors))
-        for factor, speed in enumerate(speeds[0].tolist()):
-            loadings[:, factor] = decayed(speed, years)
+        loadings = _loadings(
+            starts, speeds, np.ascontiguousarray(times), np.ascontiguousarray(maturities)
+        )
         if self.chained:
             # a (D(m) - D(a)) / (a - m), in a form that holds at a = m.
-            a, m = speeds[0]
+            (a, m), years = speeds[0], np.maximum(maturities - times, 0.0)
             loadings[:, 1] -= np.exp(-min(a, m) * years) * decayed(abs(a - m), years)
         return loadings
 
-    def _spread(self, times: Floats, first: Floats, second: Floats) -> Floats:
-        """How ln P(first) - ln P(second) loads on (x, y), up to `times`."""
+    def spread(self, times: Floats, first: Floats, second: Floats) -> Floats:
+        """How ln P(first) - ln P(second) loads on x."""
+        spread = self.loadings(times, second)
+        spread -= self.loadings(times, first)
+        return spread
+
+    def _spread_with_cash(self, times: Floats, first: Floats, second: Floats) -> Floats:
+        """The same on (x, y), up to `times`."""
         alive = (second >= times) * 1.0 - (first >= times)
-        return np.column_stack([self.loadings(times, second) - self.loadings(times, first), alive])
+        return np.column_stack([self.spread(times, first, second), alive])
+
+    def _factor_covariance(self, times: Floats) -> Floats:
+        """Of x, which it may hold beside y."""
+        if self.chained:
+            return self.system.covariance(0 * times, times)
+        return _unchained_covariance(
+            self.starts, self.speeds, self.noise, np.ascontiguousarray(times)
+        )
 
     def covariance(self, times: Floats, a: Floats, b: Floats, c: Floats, d: Floats) -> Floats:
         """C(t; a,b; c,d): the covariance, at t, of ln P(b) / P(a) and ln P(d) / P(c).
 
         A bond that has matured is rolled in cash, so maturity 0 is the cash account.
         """
+        same = c is a and d is b
+        if not any(np.count_nonzero(maturity < times) for maturity in (a, b, c, d)):
+            left = self.spread(times, a, b)
+            right = left if same else self.spread(times, c, d)
+            return _bilinear(left, self._factor_covariance(times), right)
+
         total, start = np.zeros(len(times)), np.zeros(len(times))
         live = np.flatnonzero(times > 0)
         while len(live):
@@ -111,8 +131,8 @@ class Gaussian:
             maturities = a[live], b[live], c[live], d[live]
             for maturity in maturities:
                 end = np.where(maturity > begin, np.minimum(end, maturity), end)
-            left = self._spread(end, *maturities[:2])
-            right = left if c is a and d is b else self._spread(end, *maturities[2:])
+            left = self._spread_with_cash(end, *maturities[:2])
+            right = left if same else self._spread_with_cash(end, *maturities[2:])
             total[live] += _bilinear(left, self.system.covariance(begin, end), right)
             start[live] = end
             live = live[end < times[live]]
@@ -134,11 +154,7 @@ class Gaussian:
 
     def standardised(self, expiry: Floats, owner: Ints, loadings: Floats) -> Floats:
         """Loadings on the factors at each owner's expiry, as loadings on independent normals."""
-        if self.chained:
-            covariance = self.system.covariance(0 * expiry, expiry)
-        else:
-            covariance = _factor_covariance(self.starts, self.speeds, self.noise(), expiry)
-        return _applied(covariance_roots(covariance, self.factors), owner, loadings)
+        return _on_roots(self._factor_covariance(expiry), owner, loadings)
 
 
 def decayed(speed: float, years: Floats) -> Floats:
@@ -164,31 +180,26 @@ class GaussianCurve(DiscountCurve):
 
 
 @kernel
-def _decayed(speed: float, years: float) -> float:
-    """D(k, t) = (1 - exp(-k t)) / k."""
-    exponent = speed * years
-    return years if abs(exponent) < 1e-17 else -math.expm1(-exponent) / speed
-
-
-@kernel
 def _loadings(starts: Floats, speeds: Floats, times: Floats, maturities: Floats) -> Floats:
+    long_loops()
     pieces, factors = speeds.shape
-    loadings = np.zeros((len(times), factors))
-    for row in range(len(times)):
-        for factor in range(factors):
-            # Backwards from maturity: B(s, T) = D(k, h) + exp(-k h) B(s + h, T).
-            loading, end = 0.0, maturities[row]
-            for p in range(pieces - 1, -1, -1):
-                start = max(starts[p], times[row])
-                if start < end:
-                    step = _decayed(speeds[p, factor], end - start)
-                    loading, end = step + (1 - speeds[p, factor] * step) * loading, start
-            loadings[row, factor] = loading
+    loadings = np.empty((len(times), factors))
+    column = loadings.ravel() if factors == 1 else np.empty(len(times))
+    for factor in range(factors):
+        # Backwards from maturity: B(s, T) = D(k, h) + exp(-k h) B(s + h, T).
+        for p in range(pieces - 1, -1, -1):
+            speed, last = speeds[p, factor], p == pieces - 1
+            start, end = starts[p] if p else -math.inf, math.inf if last else starts[p + 1]
+            for row in range(len(times)):
+                step = decayed_by(speed, max(min(maturities[row], end) - max(times[row], start), 0))
+                column[row] = step if last else step + (1 - speed * step) * column[row]
+        for row in range(len(times) if factors > 1 else 0):
+            loadings[row, factor] = column[row]
     return loadings
 
 
 @kernel
-def _factor_covariance(starts: Floats, speeds: Floats, noise: Floats, times: Floats) -> Floats:
+def _unchained_covariance(starts: Floats, speeds: Floats, noise: Floats, times: Floats) -> Floats:
     """Of x alone, where no factor drives another."""
     pieces, factors = speeds.shape
     known = np.zeros((pieces + len(times), factors, factors))
@@ -201,7 +212,9 @@ def _factor_covariance(starts: Floats, speeds: Floats, noise: Floats, times: Flo
             for j in range(i + 1):
                 speed, years = speeds[p, i] + speeds[p, j], max(time - starts[p], 0.0)
                 kept = known[p, i, j] * math.exp(-speed * years) if p else 0.0
-                known[row, i, j] = known[row, j, i] = kept + noise[p, i, j] * _decayed(speed, years)
+                known[row, i, j] = known[row, j, i] = kept + noise[p, i, j] * decayed_by(
+                    speed, years
+                )
     return known[pieces:]
 
 
@@ -237,9 +250,9 @@ def covariance_roots(covariance: Floats, factors: int) -> Floats:
 
 
 @kernel
-def _applied(roots: Floats, owner: Ints, loadings: Floats) -> Floats:
+def _on_roots(covariance: Floats, owner: Ints, loadings: Floats) -> Floats:
     factors = loadings.shape[1]
-    result = np.zeros((len(loadings), factors))
+    roots, result = covariance_roots(covariance, factors), np.zeros((len(loadings), factors))
     for row in range(len(loadings)):
         for i in range(factors):
             for column in range(factors):

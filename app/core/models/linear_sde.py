@@ -12,12 +12,14 @@ import math
 
 import numpy as np
 
-from app.core.arrays import Floats
+from app.core.arrays import Floats, Ints
 from app.core.kernels import kernel
+from app.schemas.times import DAYS_PER_YEAR
 
 # With speed x step at most 1/4, the first term left out is below rounding.
 _LONGEST_STEP = 0.25
 _TERMS = 17
+_DAYS = 2**14
 
 
 class LinearSde:
@@ -33,8 +35,23 @@ class LinearSde:
         if len(end) < 256 or start.any():
             return _covariance(self._starts, self._speeds, self._series, start, end)
         # A dated book has far fewer days than periods.
-        ends, place = np.unique(end, return_inverse=True)
-        return _covariance(self._starts, self._speeds, self._series, 0 * ends, ends)[place]
+        ends, place = _distinct(end)
+        return _covariance(self._starts, self._speeds, self._series, 0 * ends, ends).take(
+            place, axis=0
+        )
+
+
+@kernel
+def _distinct(times: Floats) -> tuple[Floats, Ints]:
+    """The times with most repeats left out, and where each is among those. It does not sort."""
+    kept, place, size = np.empty(len(times)), np.empty(len(times), np.int64), 0
+    latest = np.full(_DAYS, -1)
+    for row in range(len(times)):
+        day = int(times[row] * DAYS_PER_YEAR + 0.5) & (_DAYS - 1)
+        if latest[day] < 0 or kept[latest[day]] != times[row]:
+            latest[day], kept[size], size = size, times[row], size + 1
+        place[row] = latest[day]
+    return kept[:size], place
 
 
 @kernel

@@ -14,14 +14,10 @@ from numpy.polynomial.legendre import leggauss
 
 from app.core.arrays import Floats
 from app.core.discounting import DiscountCurve
+from app.core.models.chi_squared import Law, log1p_ratio
 from app.core.models.gaussian import decayed
 
 _NODES, _WEIGHTS = leggauss(12)
-
-
-def log1p_ratio(x: Floats) -> Floats:
-    """ln(1 + x) / x."""
-    return np.divide(np.log1p(x), x, out=np.ones_like(x), where=x != 0)
 
 
 @dataclass(frozen=True)
@@ -67,16 +63,12 @@ class SquareRoot(DiscountCurve):
         return self.pull * self._integrated_loading(times) + self.short_rate * self.loading(times)
 
     def forward(self, times: Floats) -> Floats:
-        _, from_pull, from_today = self.forward_law(times)
-        return from_pull + from_today
+        return self.forward_law(times).mean
 
-    def forward_law(self, times: Floats) -> tuple[Floats, Floats, Floats]:
-        """Under the bond maturing at t, r(t) is c times a non-central chi-squared variable.
-
-        Returns c, c x its degrees of freedom, and c x its non-centrality, which stay finite.
-        """
+    def forward_law(self, times: Floats) -> Law:
+        """Of r(t), under the bond that matures at t."""
         loading, slope = self.loading_and_slope(times)
-        return self.volatility**2 * loading / 4, self.pull * loading, self.short_rate * slope
+        return Law(self.volatility**2 * loading / 4, self.pull * loading, self.short_rate * slope)
 
     def cash_law(self, years: Floats) -> tuple[Floats, Floats, Floats]:
         """The same under the cash account, but the last is per unit of the rate at the start."""

@@ -1,7 +1,7 @@
 """One batch of trades that has its values, priced again after a move."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,10 +9,11 @@ import numpy as np
 from app.core.arrays import Floats, floats
 from app.core.batches import Fault, run_batches
 from app.core.faults import UnpriceableError, refuse_not_finite
-from app.core.methods.closed_form import CLOSED_FORM
+from app.core.methods.closed_form.pricers import CLOSED_FORM
 from app.core.methods.tasks import Pricer, Task
 from app.core.models.tree import GivenTree
 from app.core.pricing import Priced, Pricing
+from app.core.records import record
 from app.core.risk.moves import Move
 from app.errors import InvalidRequestError
 from app.schemas.instruments.base import Trade
@@ -33,14 +34,14 @@ def needs_model(task: Task, pricer: Pricer) -> bool:
     return not (pricer is CLOSED_FORM and CLOSED_FORM.supports(task.position, None))
 
 
-@dataclass(frozen=True)
+@record
 class Repriced:
     values: Floats
     """NaN for a trade with a fault."""
     faults: dict[int, Fault]
 
 
-@dataclass(frozen=True)
+@record
 class Batch(Priced):
     """Every pricing of it runs the same method on the same random numbers."""
 

@@ -3,8 +3,8 @@
 import logging
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import Any
 
 from pydantic_core import from_json, to_json
@@ -37,11 +37,6 @@ _TURN_OVER_CATCHING_UP = 10
 
 class _TurnOverError(Exception):
     """Leaves a chunk unfinished. Its finished parts stay in Redis."""
-
-
-def _admit(work: float) -> AbstractContextManager[None]:
-    check_work(work, MOST_JOB_WORK)
-    return nullcontext()
 
 
 class Turn:
@@ -145,7 +140,9 @@ class Turn:
         request, _ = parse(PriceRequest, to_json(self._head["request"] | {"instruments": trades}))
 
         def price(runner: Runner) -> PriceAnswer:
-            return priced(*self._stores, request, Effort(_admit, runner))
+            return priced(
+                *self._stores, request, Effort(partial(check_work, most_work=MOST_JOB_WORK), runner)
+            )
 
         return SharedPricing(price, self, self._threads, alone=self._chunks() == 1).answer()
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.stats import ncx2, norm
 
+from app.core import vector_math
 from app.core.instruments.specimens import SPECIMENS
-from app.core.methods import vector_math
 from app.schemas.parsing import parse
 from app.schemas.requests import PriceRequest
 from app.services.effort import effort_on

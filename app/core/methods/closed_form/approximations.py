@@ -31,7 +31,7 @@ def _stochastic_duration(
     model: Gaussian, owner: Ints, share: Floats, maturity: Floats, count: int
 ) -> Floats:
     """Munk (1999): the maturity of the zero bond that is as volatile today as the whole bond."""
-    noise = model.noise()
+    noise = model.noise
     noise = noise[np.argmax(noise.any(axis=(1, 2)))]
 
     def variance(loadings: Floats) -> Floats:

@@ -4,12 +4,10 @@ An option's payoff is zero where exercise begins, so the boundary's own move doe
 derivative to what a term is worth is the chance of exercise, with that term as numeraire.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import ndtr
 
-from app.core.arrays import Floats, sum_by
+from app.core.arrays import Floats
 from app.core.claims.claims import (
     AssetOptions,
     Baskets,
@@ -20,7 +18,7 @@ from app.core.claims.claims import (
     Payments,
 )
 from app.core.claims.slopes import Slopes, to_discounts, to_flows, to_ratio
-from app.core.methods.closed_form import gaussian, square_root
+from app.core.methods.closed_form import baskets, gaussian, square_root
 from app.core.methods.closed_form.terms import ExponentialSum
 from app.core.methods.exercise_chances import exercise_chances
 from app.core.models.building import Engine
@@ -28,11 +26,9 @@ from app.core.models.gaussian import Gaussian
 from app.core.models.square_root import SquareRoot
 
 
-def _of_options(
-    claim: FlowOptions, terms: ExponentialSum, chances: Floats, scale: float = 1.0
-) -> list[Slopes]:
+def _of_options(claim: FlowOptions, terms: ExponentialSum, chances: Floats) -> list[Slopes]:
     """`terms` has each table's amounts, and then any ratios, end to end."""
-    slopes, parts = [], scale * chances * terms.worth
+    slopes, parts = [], chances * terms.worth
     for flows in claim.flows:
         worth, parts = np.split(parts, [len(flows.pay)])
         if flows.ratio:
@@ -43,14 +39,16 @@ def _of_options(
     return slopes
 
 
-def _flow_options(claim: FlowOptions, model: Gaussian | SquareRoot, scale: float) -> list[Slopes]:
+def _flow_options(claim: FlowOptions, model: Gaussian | SquareRoot) -> list[Slopes]:
     if isinstance(model, SquareRoot):
         terms = square_root.terms_of(claim, model, joined=False)
-        return _of_options(claim, terms, square_root.chances(terms, claim.expiry, model), scale)
+        loadings = terms.loadings.ravel()
+        chances = square_root.chances(terms.owner, terms.worth, loadings, claim.expiry, model)
+        return _of_options(claim, terms, chances)
     terms = gaussian.terms_of(claim, model, joined=False)
     exposures = model.standardised(claim.expiry, terms.owner, terms.loadings)
     chances = exercise_chances(terms.owner, terms.worth, exposures, len(claim.expiry))
-    return _of_options(claim, terms, chances, scale)
+    return _of_options(claim, terms, chances)
 
 
 def _normal_chance(mean: Floats, deviation: Floats) -> Floats:
@@ -72,24 +70,23 @@ def black_chances(
 def _caplets(claim: Caplets, model: Gaussian | SquareRoot) -> list[Slopes]:
     scale = -1.0 if claim.short else 1.0
     if isinstance(model, SquareRoot):
-        alone = _flow_options(square_root.each_alone(claim), model, scale)
-        return [replace(each, owner=claim.flows.owner[each.owner]) for each in alone]
-    on_ratios, on_amounts = black_chances(*gaussian.caplet_terms(claim, model))
+        on_ratios, on_amounts = square_root.caplet_chances(claim, model)
+    else:
+        on_ratios, on_amounts = black_chances(*gaussian.caplet_terms(claim, model))
     return to_flows(claim.flows, scale * on_amounts, scale * on_ratios)
 
 
 def _baskets(claim: Baskets, model: Gaussian) -> list[Slopes]:
     flows, row, count = claim.flows, claim.row, len(claim.flows.pay)
-    means, chances = gaussian.basket_means(claim, model), np.ones(len(row))
+    law, chances = baskets.Observations(claim, model), np.ones(len(row))
     if claim.optional and claim.logarithmic:
-        mean = flows.amount + sum_by(row, means, count)
-        chances = _normal_chance(mean, gaussian.basket_deviations(claim, model))[row]
+        chances = _normal_chance(baskets.expected(claim, law), baskets.deviations(claim, law))[row]
     elif claim.optional:
-        chances = exercise_chances(*gaussian.basket_terms(claim, model, means), count)[: len(row)]
-    moves = chances * (claim.observed.weight if claim.logarithmic else means)
+        chances = exercise_chances(*baskets.terms_of(claim, law), count)[: len(row)]
+    moves = chances * claim.observed.weight * (1.0 if claim.logarithmic else law.means)
     moves *= (-flows.discount if claim.short else flows.discount)[row]
     return [
-        to_discounts(flows.owner, flows.pay, gaussian.baskets(claim, model)),
+        to_discounts(flows.owner, flows.pay, baskets.prices(claim, law)),
         *to_ratio(flows.owner[row], claim.observed, moves),
     ]
 
@@ -107,11 +104,11 @@ def slopes_of(claim: Claim, model: Engine | None) -> list[Slopes]:
         case Exchanges(), _:
             return []
         case FlowOptions() as options, Gaussian() | SquareRoot() as engine:
-            return _flow_options(options, engine, 1.0)
+            return _flow_options(options, engine)
         case Caplets() as caplets, Gaussian() | SquareRoot() as engine:
             return _caplets(caplets, engine)
-        case Baskets() as baskets, Gaussian() as engine:
-            return _baskets(baskets, engine)
+        case Baskets() as basket, Gaussian() as engine:
+            return _baskets(basket, engine)
         case AssetOptions() as assets, Gaussian() as engine:
             return _asset_options(assets, engine)
     raise AssertionError("Ask `supports` first.")

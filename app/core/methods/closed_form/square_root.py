@@ -1,19 +1,12 @@
 """Options under CIR: Jamshidian's split, with non-central chi-squared probabilities."""
 
-from dataclasses import replace
-
 import numpy as np
-from numpy.polynomial.hermite_e import hermeval
-from scipy.special import chndtr, ndtr
 
-from app.core.arrays import Floats, sum_by
+from app.core.arrays import Floats, Ints, sum_by
 from app.core.claims.claims import Caplets, Claim, FlowOptions
 from app.core.methods.closed_form.terms import ExponentialSum, exponential_sum
 from app.core.methods.exponential_sums import exercise_regions, merged
-from app.core.models.square_root import SquareRoot, log1p_ratio
-
-# Above this mean, the series for the distribution is slow and Edgeworth's is within 1e-11.
-_NEARLY_NORMAL = 2e5
+from app.core.models.square_root import SquareRoot
 
 
 def supports(claim: Claim) -> bool:
@@ -25,31 +18,6 @@ def supports(claim: Claim) -> bool:
     return False
 
 
-def _below(excess: Floats, scale: Floats, from_pull: Floats, from_today: Floats) -> Floats:
-    """The chance that a variable with `SquareRoot.forward_law` is below its mean plus `excess`."""
-    mean = from_pull + from_today
-    chance, exact = np.empty(len(excess)), mean < _NEARLY_NORMAL * scale
-    freedom = np.maximum(from_pull / scale, 1e-200)
-    chance[exact] = chndtr(
-        np.maximum((mean + excess) / scale, 0)[exact], freedom[exact], (from_today / scale)[exact]
-    )
-    if not exact.all():
-        excess, scale, from_pull, from_today, mean = (
-            each[~exact] for each in (excess, scale, from_pull, from_today, mean)
-        )
-        deviation = np.sqrt(2 * scale * (mean + from_today))
-        x, size = np.clip(excess / deviation, -40, 40), 2 * scale / deviation
-        # The nth cumulant over n!, in standard deviations.
-        k3, k4, k5 = (
-            size ** (n - 1) * (from_pull + n * from_today) / (n * deviation) for n in (3, 4, 5)
-        )
-        zero = 0 * x
-        series = [zero, zero, k3, k4, k5, k3**2 / 2, k3 * k4, zero, k3**3 / 6]
-        density = np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
-        chance[~exact] = ndtr(x) - density * hermeval(x, series, tensor=False)
-    return chance
-
-
 def terms_of(claim: FlowOptions, model: SquareRoot, *, joined: bool = True) -> ExponentialSum:
     def loadings(times: Floats, maturities: Floats) -> Floats:
         return model.loading(np.maximum(maturities - times, 0))[:, None]
@@ -57,38 +25,29 @@ def terms_of(claim: FlowOptions, model: SquareRoot, *, joined: bool = True) -> E
     return exponential_sum(claim, loadings, joined=joined)
 
 
-def chances(terms: ExponentialSum, expiry: Floats, model: SquareRoot) -> Floats:
+def chances(
+    owner: Ints, worth: Floats, loading: Floats, expiry: Floats, model: SquareRoot
+) -> Floats:
     """Of exercise, with each term as numeraire."""
-    owner, worth, loading, count = terms.owner, terms.worth, terms.loadings.ravel(), len(expiry)
-
-    # Weighting by a term's worth, exp(-loading x r), leaves r non-central chi-squared.
-    law = model.forward_law(expiry)
-    scale, from_pull, from_today = (each[owner] for each in law)
-    tilt = 2 * scale * loading
-    tilted = scale / (1 + tilt), from_pull / (1 + tilt), from_today / (1 + tilt) ** 2
-    # How far that lowers the mean. As a difference of means it would be lost in a small variance.
-    lowered = tilt * (tilted[1] + (2 + tilt) * tilted[2])
+    law, count = model.forward_law(expiry), len(expiry)
+    of_terms, deviation = law.at(owner), law.deviation
 
     # Find the roots in standard deviations from the mean, where the Gaussian search applies.
-    mean, deviation = law[1] + law[2], np.sqrt(2 * law[0] * (law[1] + 2 * law[2]))
     slope = loading * deviation[owner]
-    log_mean = loading * (from_pull * (1 - log1p_ratio(tilt)) + from_today * tilt / (1 + tilt))
-    reach = 10 + 80 * np.divide(law[0], deviation, out=0 * mean, where=deviation > 0)
+    reach = 10 + 80 * np.divide(law.scale, deviation, out=np.zeros(count), where=deviation > 0)
     offsets, sizes, slopes = merged(
-        owner, worth * np.exp(slope**2 / 2 - log_mean), slope[:, None], count
+        owner, worth * np.exp(slope**2 / 2 - of_terms.log_mean(loading)), slope[:, None], count
     )
     roots, positive = exercise_regions(offsets, sizes, slopes.ravel(), reach)
     positive = np.where(deviation > 0, positive, sum_by(owner, worth, count) > 0)
 
     chance, sign = positive[owner].astype(np.float64), np.where(positive, -1.0, 1.0)[owner]
     for root in roots.T:
-        crossed = (np.isfinite(root) & (deviation > 0))[owner]
-        if not crossed.any():
+        crossed = np.flatnonzero((np.isfinite(root) & (deviation > 0))[owner])
+        if not len(crossed):
             break
-        excess = (deviation * root)[owner]
-        below = _below(*(each[crossed] for each in (excess + lowered, *tilted)))
-        above = np.where((mean[owner] + excess)[crossed] > 0, 1 - below, 1.0)
-        chance[crossed] += sign[crossed] * above
+        below = of_terms.at(crossed).below((deviation * root)[owner[crossed]], loading[crossed])
+        chance[crossed] += sign[crossed] * (1 - below)
         sign = -sign
     return chance
 
@@ -98,17 +57,34 @@ def flow_options(claim: FlowOptions, model: SquareRoot) -> Floats:
     # Each chance is dear, so like terms are added up first.
     offsets, worth, loadings = merged(terms.owner, terms.worth, terms.loadings, count)
     owner = np.repeat(np.arange(count), np.diff(offsets))
-    fewer = replace(terms, owner=owner, worth=worth, loadings=loadings)
-    return np.maximum(sum_by(owner, worth * chances(fewer, claim.expiry, model), count), 0)
+    exercised = worth * chances(owner, worth, loadings.ravel(), claim.expiry, model)
+    return np.maximum(sum_by(owner, exercised, count), 0)
 
 
-def each_alone(claim: Caplets) -> FlowOptions:
-    """Each caplet is an option, at its fixing, on its own flow."""
-    flows = replace(claim.flows, owner=np.arange(len(claim.flows.pay)))
-    assert flows.ratio is not None
-    return FlowOptions(np.maximum(flows.ratio.fixing, 0) * (flows.ratio.weight != 0), [flows])
+def caplet_chances(claim: Caplets, model: SquareRoot) -> tuple[Floats, Floats]:
+    """Of exercise, with the ratio as numeraire and with the amount. Two terms cross just once."""
+    flows, ratio = claim.flows, claim.flows.ratio
+    assert ratio is not None
+    floating, fixing = ratio.weight * ratio.forward, np.maximum(ratio.fixing, 0)
+    on_amounts, on_top, on_bottom = (
+        model.loading(np.maximum(maturity - fixing, 0))
+        for maturity in (flows.pay, ratio.top, ratio.bottom)
+    )
+    law, gap = model.forward_law(fixing), on_bottom - on_top
+    open_ = np.flatnonzero((floating * flows.amount < 0) & (law.deviation * gap > 0))
+    law, loadings = law.at(open_), ((on_amounts - gap)[open_], on_amounts[open_])
+    moneyness = np.log(-flows.amount[open_] / floating[open_])
+    excess = (moneyness + law.log_mean(loadings[0]) - law.log_mean(loadings[1])) / gap[open_]
+    found = np.tile(1.0 * (floating + flows.amount > 0), (2, 1))
+    for chance, loading in zip(found, loadings, strict=True):
+        below = law.below(excess, loading)
+        chance[open_] = np.where(floating[open_] > 0, 1 - below, below)
+    return found[0], found[1]
 
 
 def caplets(claim: Caplets, model: SquareRoot) -> Floats:
-    prices = flow_options(each_alone(claim), model)
-    return -prices if claim.short else prices
+    flows, ratio = claim.flows, claim.flows.ratio
+    assert ratio is not None
+    on_ratios, on_amounts = caplet_chances(claim, model)
+    prices = np.maximum(ratio.weight * ratio.forward * on_ratios + flows.amount * on_amounts, 0)
+    return prices * (-flows.discount if claim.short else flows.discount)

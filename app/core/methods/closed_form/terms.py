@@ -1,7 +1,6 @@
 """An option on flows as a sum of terms that are each exponential in the model's state."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,11 +8,12 @@ from app.core.arrays import Floats, Ints
 from app.core.claims.claims import FlowOptions
 from app.core.curves.flows import Flows
 from app.core.kernels import kernel
+from app.core.records import record
 
 _ROUNDING = 2e-15
 
 
-@dataclass(frozen=True)
+@record
 class ExponentialSum:
     owner: Ints
     worth: Floats

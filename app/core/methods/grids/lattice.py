@@ -15,8 +15,8 @@ from app.core.kernels import kernel, vector_kernel
 from app.core.methods.grids.nodes import decide, layers_of, noise_before
 from app.core.methods.payoffs import Layout, Payoffs, layout_of
 from app.core.methods.time_grids import Spans
-from app.core.methods.vector_math import exp
 from app.core.models.states import State
+from app.core.vector_math import exp
 
 # Nodes that are less likely than this are left out.
 _NEGLIGIBLE = 1e-18

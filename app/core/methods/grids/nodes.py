@@ -6,8 +6,8 @@ from app.core.arrays import Floats, Ints, is_first, sort_keys
 from app.core.claims.stops import HOLDER, ISSUER, PAID
 from app.core.kernels import kernel, vector_kernel
 from app.core.methods.payoffs import Layout, Payoffs, Terms
-from app.core.methods.vector_math import exp
 from app.core.models.states import State
+from app.core.vector_math import exp
 
 
 def noise_before(payoffs: Payoffs, state: State) -> Floats:

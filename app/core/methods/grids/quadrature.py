@@ -17,8 +17,8 @@ from app.core.claims.stops import HOLDER, ISSUER, PAID
 from app.core.kernels import kernel, vector_kernel
 from app.core.methods.grids.nodes import layers_of, payoff_at
 from app.core.methods.payoffs import Layout, Payoffs, layout_of
-from app.core.methods.vector_math import exp
 from app.core.models.states import State
+from app.core.vector_math import exp
 
 _ORDER = 16
 _POINTS = -np.cos(np.arange(_ORDER) * np.pi / (_ORDER - 1))

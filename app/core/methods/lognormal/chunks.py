@@ -2,14 +2,11 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from app.core.arrays import Floats, Ints, aligned
 from app.core.claims.stops import ISSUER, OPTIONAL, PAID
 from app.core.kernels import vector_kernel
 from app.core.methods.lognormal.paths import Walk, advance, deflate
 from app.core.methods.lognormal.stakes import Stakes
-from app.core.methods.sampling.passes import add_scaled, fill
 from app.core.methods.sampling.draws import (
     CRUDE,
     EMPIRICAL_MARTINGALE,
@@ -19,8 +16,9 @@ from app.core.methods.sampling.draws import (
     random_bits,
 )
 from app.core.methods.sampling.estimates import tally
+from app.core.methods.sampling.passes import add_scaled, fill
 from app.core.methods.sampling.stopping import Rule, share_exercised
-from app.core.methods.vector_math import log
+from app.core.vector_math import log
 
 # What is seen at a stop. The payoff is in units of the deflator, and two features follow it.
 DECIDES, RECEIVED, DEFLATOR, PAYOFF, STATE, SEEN = 0, 1, 2, 3, 4, 6

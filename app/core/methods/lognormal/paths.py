@@ -17,8 +17,8 @@ from app.core.arrays import INSTANT, Floats, Ints, rows
 from app.core.kernels import long_loops, vector_kernel
 from app.core.methods.lognormal.tenors import Tenors
 from app.core.methods.sampling.passes import add_scaled, fill
-from app.core.methods.vector_math import exp, log
 from app.core.models.lognormal import LognormalRates
+from app.core.vector_math import exp, log
 
 # Rates and deflated bonds are kept between these, so that their products stay finite.
 _LEAST, _MOST = 1e-100, 1e100

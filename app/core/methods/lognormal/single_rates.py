@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from app.core.arrays import INSTANT, Bools, Floats, Ints, max_by, rows, sum_by
-from app.core.claims.claims import Caplets, Claim, FlowOptions, Payments, owners
+from app.core.claims.claims import Caplets, Claim, FlowOptions, Payments, by_trade
 from app.core.claims.positions import Position
 from app.core.claims.slopes import Slopes, to_discounts, to_flows, to_ratio
 from app.core.dates.timelines import DateTimeline
@@ -130,7 +130,7 @@ def price(task: Task, *, by_formula: bool) -> Prices:
     assert isinstance(task.model, LognormalRates)
     claims, count = task.position.claims, task.count
     prices, bonds, certain = zip(*(_hedged(c, task, by_formula) for c in claims), strict=True)
-    values = (sum_by(owners(c, count), each, count) for c, each in zip(claims, prices, strict=True))
+    values = (by_trade(c, each, count) for c, each in zip(claims, prices, strict=True))
     details = None
     if task.model.effective:
         columns = zip(*(each for some in bonds for each in some), strict=True)

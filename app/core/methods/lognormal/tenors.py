@@ -10,7 +10,7 @@ from app.core.claims.americans import on_even_dates
 from app.core.claims.claims import Baskets, Caplets, Claim, FlowOptions, Payments, Rights
 from app.core.faults import refuse
 from app.core.methods.lognormal.forwards import Floating, Forwards, keys_of, levels, tables_of
-from app.core.methods.monte_carlo import AMERICAN_DATES, settings_of
+from app.core.methods.monte_carlo.pricers import AMERICAN_DATES, settings_of
 from app.core.methods.tasks import Task
 from app.core.methods.time_grids import Spans
 from app.core.models.lognormal import LognormalRates

@@ -20,7 +20,7 @@ from app.core.methods.sampling.draws import (
 from app.core.methods.sampling.estimates import tally
 from app.core.methods.sampling.passes import add_scaled, fill
 from app.core.methods.sampling.stopping import Rule, share_exercised
-from app.core.methods.vector_math import exp
+from app.core.vector_math import exp
 
 # Trades on the same paths share this many of their first terms, where those are alike.
 SHARED_TERMS = 64

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from app.core.arrays import Floats
 from app.core.kernels import inlined, kernel, long_loops, vector_kernel
 from app.core.methods.sampling.plan import LARGEST_CHUNK
-from app.core.methods.vector_math import normal_quantiles
+from app.core.vector_math import normal_quantiles
 from app.schemas.methods import Sampling
 
 _SAMPLINGS = get_args(get_args(Sampling)[0])

@@ -110,4 +110,4 @@ class GaussianState(State):
 
     def diffusion(self, times: Floats) -> Diffusion:
         piece, model = self._pieces(times), self._model
-        return Diffusion(0 * times, model.speeds[piece, 0], model.noise()[piece, 0, 0], 0 * times)
+        return Diffusion(0 * times, model.speeds[piece, 0], model.noise[piece, 0, 0], 0 * times)

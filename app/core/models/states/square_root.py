@@ -8,7 +8,8 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from app.core.arrays import Floats, Ints
-from app.core.models.square_root import SquareRoot, log1p_ratio
+from app.core.models.chi_squared import log1p_ratio
+from app.core.models.square_root import SquareRoot
 from app.core.models.states.base import Diffusion, State, Transitions
 
 # The columns of `Transitions.law`: the scale of the chi-squared variable, or Euler's variance per

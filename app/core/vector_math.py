@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
-from scipy.special import erfinv
+from scipy.special import erfcx, erfinv
 
 from app.core.arrays import Floats
-from app.core.kernels import inlined, long_loops, vector_kernel
+from app.core.kernels import inlined, kernel, long_loops, vector_kernel
 
 _EXP = np.array([1 / math.factorial(n) for n in range(12, -1, -1)])
 _ATANH = np.array([2 / n for n in range(21, 0, -2)])
@@ -29,10 +29,24 @@ def _quantile_series() -> Floats:
 
 _QUANTILE = _quantile_series()
 
+# With t = (x - 4) / (x + 4), a normal's mass above x, times (x + 4) exp(x^2 / 2), is smooth in t.
+_BEND = 4.0
+
+
+def _tail_series() -> Floats:
+    def scaled(t: Floats) -> Floats:
+        x = _BEND * (1 + t) / (1 - t)
+        return erfcx(x * math.sqrt(0.5)) * (x + _BEND) / 2
+
+    return np.array(Chebyshev.interpolate(scaled, 23).convert(kind=Polynomial).coef[::-1])
+
+
+_TAIL = _tail_series()
+
 
 @inlined
-def exp(x: float) -> float:
-    """Within 4e-16 for arguments up to 700 in magnitude, and constant beyond."""
+def _exp_parts(x: float) -> tuple[float, float]:
+    """A power of two, and the share by which exp(x) exceeds it."""
     x = -700.0 if x < -700 else 700.0 if x > 700 else x
     twos = np.rint(x * (1 / math.log(2)))
     rest = x - twos * _LN2_HIGH - twos * _LN2_LOW
@@ -40,8 +54,22 @@ def exp(x: float) -> float:
     even, odd, square = _EXP[0], _EXP[1], rest * rest
     for n in range(2, 12, 2):
         even, odd = even * square + _EXP[n], odd * square + _EXP[n + 1]
-    total = 1 + (even * square + odd * rest)
-    return float(total * np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64))
+    power = np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64)
+    return float(power), float(even * square + odd * rest)
+
+
+@inlined
+def exp(x: float) -> float:
+    """Within 4e-16 for arguments up to 700 in magnitude, and constant beyond."""
+    power, excess = _exp_parts(x)
+    return (1 + excess) * power
+
+
+@inlined
+def decayed_by(speed: float, years: float) -> float:
+    """D(k, t) = (1 - exp(-k t)) / k, within 1e-15 of itself."""
+    power, excess = _exp_parts(-speed * years)
+    return years if abs(speed * years) < 1e-17 else (1 - power - power * excess) / speed
 
 
 @inlined
@@ -56,6 +84,27 @@ def log(x: float) -> float:
         even, odd = even * square**2 + _ATANH[n], odd * square**2 + _ATANH[n + 1]
     total = even * square**2 + odd * square + _ATANH[10]
     return float(total * ratio + np.int32(twos) * math.log(2))
+
+
+@inlined
+def _normal_chance(x: float) -> float:
+    size = 37.0 if abs(x) > 37 else abs(x)
+    share = 1 / (size + _BEND)
+    t, odd, even = 1 - 2 * _BEND * share, 0.0, 0.0
+    for n in range(0, 24, 2):
+        odd, even = odd * t**2 + _TAIL[n], even * t**2 + _TAIL[n + 1]
+    tail = (odd * t + even) * share * exp(-size * size / 2)
+    return float(1 - tail if x > 0 else tail)
+
+
+@kernel
+def normal_chances(x: Floats) -> Floats:
+    """N(x), within 2e-15."""
+    long_loops()
+    chances = np.empty(len(x))
+    for row in range(len(x)):
+        chances[row] = _normal_chance(x[row])
+    return chances
 
 
 @vector_kernel

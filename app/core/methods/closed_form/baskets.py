@@ -1,0 +1,143 @@
+"""Sums of observed bond ratios, or of their logarithms, under the Gaussian engine."""
+
+from functools import cached_property
+
+import numpy as np
+
+from app.core.arrays import Floats, Ints, max_by, sum_by
+from app.core.claims.claims import Baskets
+from app.core.methods.formulas import bachelier
+from app.core.methods.lognormal_means import mean_options
+from app.core.methods.lognormal_sums import positive_part
+from app.core.models.gaussian import Gaussian
+
+
+class Observations:
+    """The joint law of what a basket observes, each under the bond that matures at its payment.
+
+    A floating bond's coupons, caps and floors observe the same, and so share one.
+    """
+
+    def __init__(self, claim: Baskets, model: Gaussian) -> None:
+        self._claim, self._model, self._count = claim, model, len(claim.flows.pay)
+        self._pay, self._counted = claim.flows.pay[claim.row], claim.observed.weight != 0
+
+    def serves(self, claim: Baskets) -> bool:
+        mine, other = self._claim.observed, claim.observed
+        return (
+            claim.flows.pay is self._claim.flows.pay
+            and all(vars(other)[n] is vars(mine)[n] for n in ("top", "bottom", "fixing", "forward"))
+            and np.array_equal(other.weight != 0, self._counted)
+        )
+
+    @cached_property
+    def means(self) -> Floats:
+        seen, model = self._claim.observed, self._model
+        convexity = model.convexity(seen.fixing, seen.top, seen.bottom, self._pay)
+        if not self._claim.logarithmic:
+            return seen.forward * np.exp(convexity)
+        variance = model.variance(seen.fixing, seen.bottom, seen.top)
+        means: Floats = np.log(seen.forward) + convexity - variance / 2
+        return means
+
+    @cached_property
+    def _horizon(self) -> Floats:
+        """Until when each one moves."""
+        return np.maximum(np.minimum(self._claim.observed.fixing, self._pay), 0) * self._counted
+
+    @cached_property
+    def exposures(self) -> Floats | None:
+        """How each logarithm loads on independent normals, if a row observes several at once."""
+        seen, row, horizon = self._claim.observed, self._claim.row, self._horizon
+        if len(row) == self._count:
+            return None
+        latest, moving = max_by(row, horizon, self._count), horizon > 0
+        together = (horizon == latest[row]) & (np.minimum(seen.top, seen.bottom) >= horizon)
+        if not (together | ~moving).all():
+            return None
+        loadings = self._model.spread(horizon, seen.bottom, seen.top)
+        return self._model.standardised(latest, row, loadings * moving[:, None])
+
+    def by_place(self, column: Floats) -> Floats:
+        """Without `exposures` every row has as many observations. This puts the rows last."""
+        return np.ascontiguousarray(column.reshape(self._count, -1 if self._count else 1).T)
+
+    @cached_property
+    def covariances(self) -> Floats:
+        """Of the logarithms, by two places and the row."""
+        seen = self._claim.observed
+        horizon, bottom, top = map(self.by_place, (self._horizon, seen.bottom, seen.top))
+        size = len(horizon)
+        covariances = np.empty((size, size, self._count))
+        for lag in range(size):
+            early, late = np.arange(size - lag), np.arange(lag, size)
+            first = bottom[: size - lag].ravel(), top[: size - lag].ravel()
+            second = (bottom[lag:].ravel(), top[lag:].ravel()) if lag else first
+            times = np.minimum(horizon[: size - lag], horizon[lag:]).ravel()
+            pairs = self._model.covariance(times, *first, *second).reshape(size - lag, -1)
+            covariances[early, late] = covariances[late, early] = pairs
+        return covariances
+
+
+def deviations(claim: Baskets, law: Observations) -> Floats:
+    """Of each row's sum of logarithms."""
+    count = len(claim.flows.pay)
+    if law.exposures is None:
+        weights = law.by_place(claim.observed.weight)
+        variances: Floats = np.einsum("ijr,ir,jr->r", law.covariances, weights, weights)
+        return np.sqrt(np.abs(variances))
+    weighted = claim.observed.weight * law.exposures.T
+    return np.sqrt(sum((sum_by(claim.row, axis, count) ** 2 for axis in weighted), np.zeros(count)))
+
+
+def _roots(covariances: Floats) -> Floats:
+    """For each row and place, the exposures, with the largest axis first."""
+    matrices = covariances.transpose(2, 0, 1)
+    finite = np.isfinite(matrices).all(axis=(1, 2), keepdims=True)
+    variances, axes = np.linalg.eigh(np.where(finite, matrices, 0.0))
+    roots = (axes * np.sqrt(np.maximum(variances, 0))[:, None])[:, :, ::-1]
+    return np.where(finite, roots, np.nan).reshape(-1, len(covariances))
+
+
+def terms_of(
+    claim: Baskets, law: Observations, chosen: Ints | None = None
+) -> tuple[Ints, Floats, Floats]:
+    """The row, the mean and the exposures of each observation, and then of each amount.
+
+    Some rows can be `chosen` where the law has no `exposures`.
+    """
+    row, means, amount = claim.row, claim.observed.weight * law.means, claim.flows.amount
+    exposures = law.exposures
+    if chosen is not None:
+        means, amount = means.reshape(len(amount), -1)[chosen].ravel(), amount[chosen]
+        row, exposures = row[: len(means)], _roots(law.covariances[:, :, chosen])
+    elif exposures is None:
+        exposures = _roots(law.covariances)
+    exposures = np.concatenate([exposures, np.zeros((len(amount), exposures.shape[1]))])
+    return np.append(row, np.arange(len(amount))), np.append(means, amount), exposures
+
+
+def expected(claim: Baskets, law: Observations) -> Floats:
+    """What each row pays on average, were it not optional."""
+    means = claim.observed.weight * law.means
+    return claim.flows.amount + sum_by(claim.row, means, len(claim.flows.pay))
+
+
+def _options(claim: Baskets, law: Observations) -> Floats:
+    flows, count = claim.flows, len(claim.flows.pay)
+    if claim.logarithmic:
+        return bachelier(
+            expected(claim, law), np.zeros(count), deviations(claim, law), np.ones(count)
+        )
+    if law.exposures is not None:
+        return positive_part(*terms_of(claim, law), count, flows.owner)
+    means = law.by_place(claim.observed.weight * law.means)
+    paid = mean_options(means, flows.amount, law.covariances)
+    if len(hard := np.flatnonzero(np.isnan(paid))):
+        paid[hard] = positive_part(*terms_of(claim, law, hard), len(hard), flows.owner[hard])
+    return paid
+
+
+def prices(claim: Baskets, law: Observations) -> Floats:
+    paid = _options(claim, law) if claim.optional else expected(claim, law)
+    return paid * (-claim.flows.discount if claim.short else claim.flows.discount)
