@@ -74,6 +74,15 @@ def running_sum(owner: Ints, values: Floats) -> Floats:
 
 
 @kernel
+def least(values: Floats) -> float:
+    """Infinite if there are none. For a few values it is much quicker than comparing an array."""
+    found = math.inf
+    for value in values:
+        found = value if value < found else found
+    return found
+
+
+@kernel
 def _raise_to(largest: Floats, owner: Ints, values: Floats) -> None:
     for row in range(len(owner)):
         if values[row] > largest[owner[row]] or values[row] != values[row]:

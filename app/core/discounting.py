@@ -30,6 +30,10 @@ class DiscountCurve(ABC):
     def discount(self, times: Floats) -> Floats:
         return np.exp(-self.log_growth(times))
 
+    def growth(self, start: Floats, end: Floats) -> Floats:
+        """P(start) / P(end)."""
+        return np.exp(self.log_growth(end) - self.log_growth(start))
+
 
 def to_log_growth(rates: Floats | float, years: Floats, compounding: Compounding) -> Floats:
     """The logarithm of what one unit grows to at `rates` in `years`."""

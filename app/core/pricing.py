@@ -123,8 +123,9 @@ def _named(id_: str | None, result: Result) -> Result:
 
 def _priced(pricing: Pricing, trades: Sequence[Trade], task: Task, pricer: Pricer) -> _Done:
     prices = pricer.price(task)
-    values = task.notionals * task.position.value.of(prices.values) + 0.0  # Not -0.0.
-    refuse_not_finite(values * 1e6 if prices.errors is None else values * 1e6 + prices.errors)
+    values = task.values(prices.values)
+    if prices.errors is not None:
+        refuse_not_finite(prices.errors)
     results = results_of(task, pricer.type, prices, values)
     if pricing.implied_shift is not None:
         add_implied_volatilities(results, task, prices, pricing.implied_shift)

@@ -7,7 +7,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import erfcx, erfinv
 
 from app.core.arrays import Floats
-from app.core.kernels import inlined, kernel, long_loops, vector_kernel
+from app.core.kernels import inlined, long_loops, vector_kernel
 
 _EXP = np.array([1 / math.factorial(n) for n in range(12, -1, -1)])
 _ATANH = np.array([2 / n for n in range(21, 0, -2)])
@@ -66,6 +66,12 @@ def exp(x: float) -> float:
 
 
 @inlined
+def unbounded_exp(x: float) -> float:
+    """The same, but zero or infinite beyond."""
+    return 0.0 if x < -700 else math.inf if x > 700 else exp(x)
+
+
+@inlined
 def decayed_by(speed: float, years: float) -> float:
     """D(k, t) = (1 - exp(-k t)) / k, within 1e-15 of itself."""
     power, excess = _exp_parts(-speed * years)
@@ -87,7 +93,8 @@ def log(x: float) -> float:
 
 
 @inlined
-def _normal_chance(x: float) -> float:
+def normal_chance(x: float) -> float:
+    """N(x), within 2e-15."""
     size = 37.0 if abs(x) > 37 else abs(x)
     share = 1 / (size + _BEND)
     t, odd, even = 1 - 2 * _BEND * share, 0.0, 0.0
@@ -95,16 +102,6 @@ def _normal_chance(x: float) -> float:
         odd, even = odd * t**2 + _TAIL[n], even * t**2 + _TAIL[n + 1]
     tail = (odd * t + even) * share * exp(-size * size / 2)
     return float(1 - tail if x > 0 else tail)
-
-
-@kernel
-def normal_chances(x: Floats) -> Floats:
-    """N(x), within 2e-15."""
-    long_loops()
-    chances = np.empty(len(x))
-    for row in range(len(x)):
-        chances[row] = _normal_chance(x[row])
-    return chances
 
 
 @vector_kernel

@@ -58,7 +58,7 @@ def abridged(remarks: list[Remark]) -> list[Remark]:
 
 def _in_utf8(body: bytes) -> bytes:
     """Windows writes JSON with a byte-order mark, or in UTF-16. The first four bytes tell."""
-    encoding = detect_encoding(body)
+    encoding = "utf-8" if body[:2] == b'{"' else detect_encoding(body)
     if encoding == "utf-8":
         return body
     try:

@@ -22,7 +22,10 @@ class FromPrice:
     offset: Floats | float = 0.0
 
     def of(self, price: Floats) -> Floats:
-        return self.scale * price + self.offset
+        return price if self is THE_PRICE else self.scale * price + self.offset
+
+
+THE_PRICE = FromPrice()
 
 
 @record
@@ -83,7 +86,7 @@ class Position:
     measures: Mapping[str, Floats | FromPrice] = field(default_factory=dict)
     """By their names in the answer. NaN means that one does not apply to a trade."""
     quoted: RateOptions | None = None
-    value: FromPrice = FromPrice()
+    value: FromPrice = THE_PRICE
     """Per unit of notional."""
     priced_by: Mapping[int, Sequence[int]] = field(default_factory=dict)
     """For a listed leg that is not worth its forecast, the claims that price it row by row."""

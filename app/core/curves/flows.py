@@ -65,7 +65,7 @@ def flows_of(leg: Leg, discount: DiscountCurve, forecast: DiscountCurve) -> Flow
     size = leg.notional * leg.accrual
     ratio = None
     if (rate := leg.projection) is not None:
-        forward = np.exp(forecast.log_growth(rate.end) - forecast.log_growth(rate.start))
+        forward = forecast.growth(rate.start, rate.end)
         ratio = Ratio(
             size * rate.gearing, rate.start, rate.end, rate.fixing, forward, index=rate.index
         )

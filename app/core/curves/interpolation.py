@@ -9,6 +9,7 @@ from scipy.linalg import solve_banded
 from app.core.arrays import Floats
 from app.core.discounting import DiscountCurve
 from app.core.kernels import kernel
+from app.core.vector_math import unbounded_exp
 from app.schemas.curves import Interpolation
 
 
@@ -21,6 +22,14 @@ class PiecewiseCubic(DiscountCurve):
 
     def log_growth(self, times: Floats) -> Floats:
         return _evaluate(self.breaks, self.terms, np.ascontiguousarray(times))
+
+    def discount(self, times: Floats) -> Floats:
+        return _discounts(self.breaks, self.terms, np.ascontiguousarray(times))
+
+    def growth(self, start: Floats, end: Floats) -> Floats:
+        return _growths(
+            self.breaks, self.terms, np.ascontiguousarray(start), np.ascontiguousarray(end)
+        )
 
     def forward(self, times: Floats) -> Floats:
         return self._derivative().log_growth(times)
@@ -54,6 +63,22 @@ def _evaluate(breaks: Floats, terms: Floats, times: Floats) -> Floats:
         values[row] = terms[piece, 0] + x * (
             terms[piece, 1] + x * (terms[piece, 2] + x * terms[piece, 3])
         )
+    return values
+
+
+@kernel
+def _discounts(breaks: Floats, terms: Floats, times: Floats) -> Floats:
+    values = _evaluate(breaks, terms, times)
+    for row in range(len(values)):
+        values[row] = unbounded_exp(-values[row])
+    return values
+
+
+@kernel
+def _growths(breaks: Floats, terms: Floats, start: Floats, end: Floats) -> Floats:
+    values, before = _evaluate(breaks, terms, end), _evaluate(breaks, terms, start)
+    for row in range(len(values)):
+        values[row] = unbounded_exp(values[row] - before[row])
     return values
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.core.dates.calendars import MONTH, MONTH_START
-from app.core.dates.moves import Days, day_at
+from app.core.dates.moves import TABLES, Days, day_at
 from app.core.kernels import inlined, kernel
 from app.schemas.conventions import DayCount
 
@@ -22,8 +22,8 @@ def _actual(start: Floats, end: Floats, year: int, days: Days) -> Floats:
 @inlined
 def _calendar_year(time: float, days: Days) -> tuple[int, float]:
     """The year, and how much of it has passed."""
-    day, starts = day_at(time, days), days.tables[MONTH_START]
-    year = days.tables[MONTH, day] // 12
+    day, starts = day_at(time, days), days[TABLES][MONTH_START]
+    year = days[TABLES][MONTH, day] // 12
     return year, (day - starts[12 * year]) / (starts[12 * year + 12] - starts[12 * year])
 
 
@@ -40,8 +40,8 @@ def _by_calendar_year(start: Floats, end: Floats, days: Days) -> Floats:
 def _thirty_360(start: Floats, end: Floats, american: bool, european: bool, days: Days) -> Floats:
     fractions, month_of, month_start = (
         np.empty(len(start)),
-        days.tables[MONTH],
-        days.tables[MONTH_START],
+        days[TABLES][MONTH],
+        days[TABLES][MONTH_START],
     )
     for row in range(len(start)):
         since, until = day_at(start[row], days), day_at(end[row], days)

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from app.core.arrays import Ints
+from app.schemas.times import FIRST_DATE, LAST_DATE
 
 # The tables run 20 years past the dates that a request may hold, on both sides, so that a
 # schedule can step over its own ends before its range is checked.
@@ -26,3 +27,6 @@ def day_of(day: date) -> int:
 
 def date_of(day: int) -> date:
     return ORIGIN + timedelta(int(day))
+
+
+FIRST_DAY, LAST_DAY = day_of(FIRST_DATE), day_of(LAST_DATE)

@@ -3,7 +3,7 @@
 Each reads its tables inside their bounds, so a date out of range is caught by a later check.
 """
 
-from typing import NamedTuple
+from typing import Final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,22 +17,18 @@ from app.core.dates.calendars import (
     PRECEDING,
     UNADJUSTED,
 )
-from app.core.dates.days import DAY_COUNT, MONTH_COUNT
+from app.core.dates.days import DAY_COUNT, FIRST_DAY, LAST_DAY, MONTH_COUNT
 from app.core.kernels import inlined, kernel
 from app.schemas.times import DAYS_PER_YEAR
 
-
-class Days(NamedTuple):
-    """A timeline as the kernels take it."""
-
-    tables: NDArray[np.int32]
-    """The calendar's. They are empty for year fractions."""
-    today: int
-    rule: int
-    end_of_month: bool
-
-
-NO_DAYS = Days(np.empty((0, 0), np.int32), 0, UNADJUSTED, False)
+# A timeline as the kernels take it: its calendar's tables, today, its rule, and whether dates stick
+# to the ends of months. Year fractions have no tables. A named tuple would triple a call's cost.
+Days = tuple[NDArray[np.int32], int, int, bool]
+TABLES: Final = 0
+TODAY: Final = 1
+RULE: Final = 2
+END_OF_MONTH: Final = 3
+NO_DAYS: Days = np.empty((0, 0), np.int32), 0, UNADJUSTED, False
 
 
 @inlined
@@ -42,12 +38,12 @@ def _inside(place: int, size: int) -> int:
 
 @inlined
 def day_at(time: float, days: Days) -> int:
-    return int(np.rint(time * DAYS_PER_YEAR)) + days.today
+    return int(np.rint(time * DAYS_PER_YEAR)) + days[TODAY]
 
 
 @inlined
 def _time_of(day: int, days: Days) -> float:
-    return (day - days.today) / DAYS_PER_YEAR
+    return (day - days[TODAY]) / DAYS_PER_YEAR
 
 
 @inlined
@@ -55,7 +51,7 @@ def _advanced(day: int, count: int, days: Days) -> int:
     """The `count`-th open day after a day, or before it. Zero changes nothing."""
     if count == 0:
         return day
-    tables = days.tables
+    tables = days[TABLES]
     place = tables[OPEN_BEFORE, day + 1] - 1 if count > 0 else tables[OPEN_BEFORE, day]
     return int(tables[OPEN_DAYS, _inside(place + count, DAY_COUNT)])
 
@@ -63,16 +59,16 @@ def _advanced(day: int, count: int, days: Days) -> int:
 @inlined
 def _sticks(day: int, days: Days) -> bool:
     """Whether the month-end rule applies: no business day of its month comes after the day."""
-    if not days.end_of_month:
+    if not days[END_OF_MONTH]:
         return False
-    last = days.tables[MONTH_START, days.tables[MONTH, day] + 1] - 1
-    return bool(day >= days.tables[UNADJUSTED if days.rule == UNADJUSTED else PRECEDING, last])
+    last = days[TABLES][MONTH_START, days[TABLES][MONTH, day] + 1] - 1
+    return bool(day >= days[TABLES][UNADJUSTED if days[RULE] == UNADJUSTED else PRECEDING, last])
 
 
 @inlined
 def _months_on(day: int, months: int, to_end: bool, days: Days) -> int:
     """The same day of another month, or that month's last."""
-    tables = days.tables
+    tables = days[TABLES]
     month = _inside(tables[MONTH, day] + months, MONTH_COUNT)
     same = tables[MONTH_START, month] + day - tables[MONTH_START, tables[MONTH, day]]
     last = tables[MONTH_START, month + 1] - 1
@@ -82,12 +78,12 @@ def _months_on(day: int, months: int, to_end: bool, days: Days) -> int:
 @inlined
 def roll(anchor: float, months: int, days: Days) -> float:
     """The adjusted date that lies whole months from an unadjusted anchor."""
-    if not len(days.tables):
+    if not len(days[TABLES]):
         time = anchor + months / 12
         return 0.0 if abs(time) < INSTANT else time
     day = _inside(day_at(anchor, days), DAY_COUNT)
     day = _months_on(day, months, months != 0 and _sticks(day, days), days)
-    return _time_of(days.tables[days.rule, day], days)
+    return _time_of(days[TABLES][days[RULE], day], days)
 
 
 @kernel
@@ -96,6 +92,14 @@ def days_of(times: Floats, days: Days) -> Ints:
     for row in range(len(times)):
         found[row] = day_at(times[row], days)
     return found
+
+
+@kernel
+def years_from(days: Floats, today: int) -> Floats:
+    times = np.empty(len(days))
+    for row in range(len(days)):
+        times[row] = (days[row] - today) / DAYS_PER_YEAR
+    return times
 
 
 @kernel
@@ -111,7 +115,7 @@ def advanced(times: Floats, rule: int, count: int, days: Days) -> Floats:
     """Each day adjusted by a rule, and then moved by `count` open days."""
     moved = np.empty(len(times))
     for row in range(len(times)):
-        day = days.tables[rule, _inside(day_at(times[row], days), DAY_COUNT)]
+        day = days[TABLES][rule, _inside(day_at(times[row], days), DAY_COUNT)]
         moved[row] = _time_of(_advanced(day, count, days), days)
     return moved
 
@@ -125,15 +129,33 @@ def rolled(anchors: Floats, months: Ints, days: Days) -> Floats:
 
 
 @kernel
-def extended(start: Floats, lengths: Ints, days: Days) -> Floats:
-    """Each start plus a row of `lengths`: months, then days, then open days."""
+def extended(start: Floats, lengths: Ints, owner: Ints, repeats: Ints, days: Days) -> Floats:
+    """Each start plus a row of `lengths`: months, days and open days. One out of range stays so.
+
+    The row is its `owner`'s, and is added `repeats` times, unless those are empty.
+    """
     end = np.empty(len(start))
     for row in range(len(start)):
-        day, months, more = day_at(start[row], days), lengths[row, 0], lengths[row, 1]
-        day = _inside(day, DAY_COUNT)
-        if lengths[row, 2]:
-            day = _advanced(day, lengths[row, 2], days)
+        own, times = owner[row] if len(owner) else row, repeats[row] if len(repeats) else 1
+        day, more = day_at(start[row], days), lengths[own, 1] * times
+        if not FIRST_DAY <= day <= LAST_DAY:
+            end[row] = start[row]
+            continue
+        if lengths[own, 2]:
+            day = _advanced(day, lengths[own, 2] * times, days)
         else:
-            day = _months_on(day, months, more == 0 and _sticks(day, days), days) + more
-        end[row] = _time_of(day, days)
+            day = _months_on(day, lengths[own, 0] * times, more == 0 and _sticks(day, days), days)
+        end[row] = _time_of(day + more, days)
     return end
+
+
+@kernel
+def adjusted_spans(
+    start: Floats, end: Floats, known: tuple[int, int], days: Days
+) -> tuple[Floats, Floats, bool]:
+    """Each start and end adjusted, and whether all are in order and among the `known` days."""
+    first, last = advanced(start, days[RULE], 0, days), advanced(end, days[RULE], 0, days)
+    sound = True
+    for row in range(len(first)):
+        sound &= known[0] <= day_at(first[row], days) < day_at(last[row], days) <= known[1]
+    return first, last, sound

@@ -6,7 +6,6 @@ from app.core.arrays import INSTANT, Bools, Floats, Ints, is_first
 from app.core.dates.day_counts import year_fraction
 from app.core.dates.moves import Days, roll, rolled
 from app.core.dates.timelines import Timeline, YearTimeline
-from app.core.faults import refuse
 from app.core.kernels import kernel
 from app.core.records import record
 from app.schemas.conventions import DayCount, Stub
@@ -50,18 +49,7 @@ class Grid:
 
 def single_periods(timeline: Timeline, start: Floats, end: Floats) -> tuple[Grid, Periods]:
     """One period for each trade, from its unadjusted start to its unadjusted end."""
-    first, last = timeline.adjust(start), timeline.adjust(end)
-    timeline.check(first)
-    timeline.check(last)
-    refuse(
-        last <= first + INSTANT,
-        "invalid_terms",
-        lambda i: (
-            f"It ends ({timeline.label(last[i])}) on or before its start "
-            f"({timeline.label(first[i])}). Give a later end or an earlier `start`."
-        ),
-    )
-    return Grid(timeline, end, 12), Periods(np.arange(len(start)), first, last)
+    return Grid(timeline, end, 12), Periods(np.arange(len(start)), *timeline.spans(start, end))
 
 
 @kernel
@@ -113,17 +101,16 @@ def schedule(
     end: Floats,
     months: int,
     stub: Stub = "short_first",
-    span: Periods | None = None,
+    span: tuple[Floats, Floats] | None = None,
 ) -> tuple[Grid, Periods]:
-    """Cut each trade's span at its roll dates. `start` and `end` are unadjusted."""
-    span = span or single_periods(timeline, start, end)[1]
+    """Cut each trade's span at its roll dates. `start` and `end` are not yet adjusted."""
+    first, last = span or timeline.spans(start, end)
     forward = stub.endswith("last")
     grid = Grid(timeline, start if forward else end, months)
-    periods = Periods(*_cut(start, end, span.start, span.end, months, forward, timeline.compiled))
+    periods = Periods(*_cut(start, end, first, last, months, forward, timeline.compiled))
 
     if stub.startswith("long"):
-        edge = span.end if forward else span.start
-        position = grid.position(span.owner, edge)
+        position = grid.position(np.arange(len(start)), last if forward else first)
         odd = np.abs(position - np.rint(position)) > 1e-7
         starts_trade = is_first(periods.owner)
         # The cut to remove starts a trade's last period, or its second.

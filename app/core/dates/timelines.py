@@ -17,13 +17,24 @@ from numpy.typing import NDArray
 from app.core.arrays import INSTANT, Floats, Ints, floats
 from app.core.dates import days as table
 from app.core.dates.calendars import EVERY_DAY, FOLLOWING, RULES, UNADJUSTED, Calendar
-from app.core.dates.moves import NO_DAYS, Days, advanced, all_between, days_of, extended
+from app.core.dates.moves import (
+    NO_DAYS,
+    TODAY,
+    Days,
+    adjusted_spans,
+    advanced,
+    all_between,
+    days_of,
+    extended,
+    years_from,
+)
 from app.core.faults import UnpriceableError, refuse
 from app.core.records import record
 from app.schemas.conventions import BusinessDay
 from app.schemas.times import DAYS_PER_YEAR, Period, Point
 
 Points = Sequence[Point | None]
+_NONE: Ints = np.empty(0, np.int64)
 
 
 def needs_valuation_date(cause: object) -> UnpriceableError:
@@ -59,10 +70,10 @@ class YearTimeline:
     locate_from_spot = locate
 
     def extend(
-        self, start: Floats, tenors: Points, repeats: Ints | int = 1, owner: Ints | None = None
+        self, start: Floats, tenors: Points, owner: Ints | None = None, repeats: Ints | None = None
     ) -> Floats:
-        years = self.locate(tenors)
-        return _snapped(start + repeats * (years if owner is None else years[owner]))
+        years = self.locate(tenors) if owner is None else self.locate(tenors)[owner]
+        return _snapped(start + (years if repeats is None else repeats * years))
 
     def spot(self, times: Floats) -> Floats:
         return times
@@ -71,6 +82,10 @@ class YearTimeline:
         return times
 
     nearest = adjust
+
+    def spans(self, start: Floats, end: Floats) -> tuple[Floats, Floats]:
+        _check_order(self, start, end)
+        return start, end
 
     def advance(self, times: Floats, business_days: int) -> Floats:
         return times
@@ -107,13 +122,13 @@ class DateTimeline:
 
     def __post_init__(self) -> None:
         today, tables = table.day_of(self.valuation_date), self.calendar.tables
-        self.compiled = Days(tables, today, RULES[self.rule], self.end_of_month)
+        self.compiled: Days = tables, today, RULES[self.rule], self.end_of_month
 
     def days(self, times: Floats) -> Ints:
         return days_of(np.ascontiguousarray(times), self.compiled)
 
     def times(self, days: Ints) -> Floats:
-        return (days - self.compiled.today) / DAYS_PER_YEAR
+        return years_from(days.astype(np.float64), self.compiled[TODAY])
 
     def _moved(self, times: Floats, rule: int, count: int) -> Floats:
         return advanced(np.ascontiguousarray(times), rule, count, self.compiled)
@@ -123,7 +138,7 @@ class DateTimeline:
         first = points[0]
         if isinstance(first, date):
             ordinals = floats(map(date.toordinal, cast(Sequence[date], points)))
-            return (ordinals - float(self.valuation_date.toordinal())) / DAYS_PER_YEAR
+            return years_from(ordinals, self.valuation_date.toordinal())
         today = np.zeros(len(points))
         if isinstance(first, float) and not self.market_lengths:
             self._check(times := np.array(points), EVERY_DAY)
@@ -139,17 +154,14 @@ class DateTimeline:
         return self.locate(points)
 
     def extend(
-        self, start: Floats, tenors: Points, repeats: Ints | int = 1, owner: Ints | None = None
+        self, start: Floats, tenors: Points, owner: Ints | None = None, repeats: Ints | None = None
     ) -> Floats:
         """Each start plus its tenor, or its `owner`'s, `repeats` times.
 
         A number is whole months if it can be, else whole days. "1D" to "6D" are business days.
         """
-        lengths = _lengths(tenors) if owner is None else _lengths(tenors).take(owner, axis=0)
-        if not isinstance(repeats, int) or repeats != 1:
-            lengths *= np.reshape(repeats, (-1, 1))
-        self._check(start, EVERY_DAY)
-        end = extended(np.ascontiguousarray(start), lengths, self.compiled)
+        owners, times = _NONE if owner is None else owner, _NONE if repeats is None else repeats
+        end = extended(np.ascontiguousarray(start), _lengths(tenors), owners, times, self.compiled)
         self._check(end, EVERY_DAY)
         return end
 
@@ -158,7 +170,16 @@ class DateTimeline:
         return self._moved(times, FOLLOWING, self.spot_lag)
 
     def adjust(self, times: Floats) -> Floats:
-        return self._moved(times, self.compiled.rule, 0)
+        return self._moved(times, RULES[self.rule], 0)
+
+    def spans(self, start: Floats, end: Floats) -> tuple[Floats, Floats]:
+        """Each start and end, adjusted and checked."""
+        first, last, sound = adjusted_spans(start, end, self.calendar.span, self.compiled)
+        if not sound:
+            self.check(first)
+            self.check(last)
+            _check_order(self, first, last)
+        return first, last
 
     def nearest(self, times: Floats) -> Floats:
         """The nearest whole day, open or not."""
@@ -182,7 +203,7 @@ class DateTimeline:
         self._check(times, self.calendar, owner)
 
     def _check(self, times: Floats, calendar: Calendar, owner: Ints | None = None) -> None:
-        if all_between(np.ascontiguousarray(times), self.compiled.today, *calendar.span):
+        if all_between(np.ascontiguousarray(times), self.compiled[TODAY], *calendar.span):
             return
         days = self.days(times)
 
@@ -205,6 +226,17 @@ class DateTimeline:
 
 
 Timeline = YearTimeline | DateTimeline
+
+
+def _check_order(timeline: Timeline, first: Floats, last: Floats) -> None:
+    refuse(
+        last <= first + INSTANT,
+        "invalid_terms",
+        lambda i: (
+            f"It ends ({timeline.label(last[i])}) on or before its start "
+            f"({timeline.label(first[i])}). Give a later end or an earlier `start`."
+        ),
+    )
 
 
 def is_dated(valuation_date: date | None, *points: Point | None) -> bool:

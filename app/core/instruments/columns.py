@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Floats, floats
+from app.core.arrays import INSTANT, Floats, floats, least
 from app.core.claims.market import Market
 from app.core.claims.positions import FromPrice
 from app.core.curves.flows import Flows
@@ -33,19 +33,20 @@ def current_fixings(trades: Sequence[IndexedTrade]) -> Floats | None:
 
 def expiries(timeline: Timeline, points: Points, field: str = "expiry") -> Floats:
     times = event_times(timeline, points)
-    refuse(
-        times < 0,
-        "expired",
-        lambda i: (
-            f"Its `{field}` ({timeline.label(times[i])}) is before the valuation date. "
-            "Remove it, or book what it delivered."
-        ),
-    )
+    if least(times) < 0:
+        refuse(
+            times < 0,
+            "expired",
+            lambda i: (
+                f"Its `{field}` ({timeline.label(times[i])}) is before the valuation date. "
+                "Remove it, or book what it delivered."
+            ),
+        )
     return times
 
 
 def not_after(timeline: Timeline, expiry: Floats, limit: Floats, what: str) -> None:
-    if not np.count_nonzero(expiry > limit):
+    if least(limit - expiry) >= 0:
         return
     refuse(
         timeline.nearest(expiry) > timeline.nearest(limit) + INSTANT,

@@ -53,9 +53,11 @@ def _earlier(
     with rows_of(owner):
         times = timeline.advance(times, -(first.fixing_days or 0))
         if first.fixing_lag is not None:
-            times = timeline.extend(times, values_of(trades, "fixing_lag"), -1, owner)
+            times = timeline.extend(
+                times, values_of(trades, "fixing_lag"), owner, np.full(len(owner), -1)
+            )
         if first.observations > 1:
-            times = timeline.extend(times, values_of(trades, "observation_step"), -steps, owner)
+            times = timeline.extend(times, values_of(trades, "observation_step"), owner, -steps)
     return timeline.adjust(times)
 
 

@@ -20,6 +20,7 @@ from app.core.instruments.columns import (
     optional,
     signs,
 )
+from app.core.kernels import kernel
 from app.core.legs.leg import Leg
 from app.core.legs.notionals import Notionals
 from app.core.legs.setting import Conventions
@@ -36,6 +37,7 @@ _MONTHS_A_CLOCK_YEAR = 12 * 365 / 365.25
 class Swaps:
     legs: list[Leg]
     flows: list[Flows]
+    spread: Floats
     sign: Floats
     annuity: Floats
     par_rate: Floats
@@ -64,10 +66,10 @@ def resolved_swaps(
         notionals = Notionals(steps, notional, conventions.timeline, *periods)
         fixed, floating = notionals.applied(fixed), notionals.applied(floating)
 
-    sign = signs(values_of(trades, "side"))
-    floating = floating.plus(column_of(trades, "spread")).scaled(sign)
-    floating_flows, unit_flows = market.flows(floating), market.flows(fixed.plus(np.ones(count)))
-    annuity = unit_flows.worth(count)
+    sign, spread = signs(values_of(trades, "side")), column_of(trades, "spread")
+    floating = (floating.plus(spread) if np.count_nonzero(spread) else floating).scaled(sign)
+    floating_flows, discount = market.flows(floating), market.curve.discount(fixed.pay)
+    annuity = sum_by(fixed.owner, fixed.notional * fixed.accrual * discount, count)
     par_rate = sign * floating_flows.worth(count) / annuity
     fixed_rate = optional(values_of(trades, "fixed_rate"))
     if fixed_rate is None and in_advance:
@@ -75,9 +77,12 @@ def resolved_swaps(
         raise UnpriceableError("invalid_terms", detail)
     if fixed_rate is None:
         fixed_rate = par_rate
+    fixed = fixed.plus(fixed_rate).scaled(-sign)
+    amounts = fixed.notional * fixed.accrual * fixed.rate
     return Swaps(
-        legs=[fixed.plus(fixed_rate).scaled(-sign), floating],
-        flows=[unit_flows.scaled(-sign * fixed_rate), floating_flows],
+        legs=[fixed, floating],
+        flows=[Flows(fixed.owner, fixed.pay, discount, amounts), floating_flows],
+        spread=spread,
         sign=sign,
         annuity=annuity,
         par_rate=par_rate,
@@ -109,23 +114,30 @@ def swap(trades: Sequence[Swap], market: Market) -> Position:
     return Position(timeline, claims, swaps.legs, measures, priced_by={1: [1]})
 
 
+@kernel
+def _in_whole_months(years: Floats) -> Floats:
+    rounded = np.empty(len(years))
+    for row in range(len(years)):
+        rounded[row] = np.rint(years[row] * _MONTHS_A_CLOCK_YEAR) / 12
+    return rounded
+
+
 def _as_quoted(
-    trades: Sequence[Swaption],
     swaps: Swaps,
     schedules: SwapSchedules,
     conventions: Conventions,
     expiry: Floats,
 ) -> RateOptions:
     """Volatilities are of the swap rate with no spread, so a spread moves the strike instead."""
-    count, floating = len(trades), swaps.legs[1]
+    count, floating = len(expiry), swaps.legs[1]
     forward, strike = swaps.par_rate, swaps.fixed_rate
-    if np.count_nonzero(spread := column_of(trades, "spread")):
+    if np.count_nonzero(swaps.spread):
         worth = floating.notional * floating.accrual * swaps.flows[1].discount
-        margin = spread * swaps.sign * sum_by(floating.owner, worth, count) / swaps.annuity
+        margin = swaps.spread * swaps.sign * sum_by(floating.owner, worth, count) / swaps.annuity
         forward, strike = forward - margin, strike - margin
     tenor = schedules.end - schedules.start
     if isinstance(conventions.timeline, DateTimeline):
-        tenor = np.rint(tenor * _MONTHS_A_CLOCK_YEAR) / 12
+        tenor = _in_whole_months(tenor)
     underlying = Underlying("swap", expiry, tenor, None)
     return RateOptions(
         np.arange(count), swaps.annuity, forward, strike, swaps.sign, expiry, underlying
@@ -165,7 +177,7 @@ def european(trades: Sequence[Swaption], market: Market) -> Position:
     flows, measures = delivered(swaps, first)
     quoted = None
     if first.payment == "end":
-        quoted = _as_quoted(trades, swaps, schedules, conventions, expiry)
+        quoted = _as_quoted(swaps, schedules, conventions, expiry)
         if first.settlement == "cash":
             quoted = _at_par_yield(quoted, swaps, schedules, _frequency(first, conventions), market)
             notional = column_of(trades, "notional")

@@ -23,13 +23,12 @@ def yield_ends(timeline: Timeline, owner: Ints, fixing: Floats, tenors: Sequence
     if not isinstance(tenors[0], Period):
         return fixing + np.array(tenors, np.float64)[owner]
     with rows_of(owner):
-        return timeline.extend(fixing, tenors, 1, owner)
+        return timeline.extend(fixing, tenors, owner)
 
 
 def observed_yields(market: Market, fixing: Floats, end: Floats, weight: Floats) -> Ratio:
     """weight x the yield from each fixing, as a weight on ln P(fixing) / P(end)."""
-    forward = np.exp(market.curve.log_growth(end) - market.curve.log_growth(fixing))
-    return Ratio(weight / (end - fixing), fixing, end, fixing, forward)
+    return Ratio(weight / (end - fixing), fixing, end, fixing, market.curve.growth(fixing, end))
 
 
 def forward_or_future(trades: Sequence[YieldForward | YieldFuture], market: Market) -> Position:

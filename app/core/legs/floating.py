@@ -5,8 +5,8 @@ from datetime import date
 
 import numpy as np
 
-from app.core.arrays import Bools, Floats, Ints
-from app.core.dates.day_counts import DAYS_IN_YEAR
+from app.core.arrays import Bools, Floats, Ints, least
+from app.core.dates.day_counts import DAYS_IN_YEAR, year_fraction
 from app.core.dates.days import date_of, day_of
 from app.core.dates.schedules import Grid, Periods
 from app.core.dates.timelines import DateTimeline, Timeline
@@ -17,7 +17,6 @@ from app.core.legs.setting import Conventions, Setting
 from app.core.records import changed
 from app.schemas.answers import FlowKind
 from app.schemas.conventions import DayCount, Index
-from app.schemas.times import DAYS_PER_YEAR
 
 
 def unpaid(
@@ -31,8 +30,10 @@ def unpaid(
 ) -> Leg:
     """The periods still to be paid, on a unit notional, at a rate of zero."""
     timeline = conventions.timeline
-    pay = periods.start if in_advance else timeline.advance(periods.end, conventions.payment_lag)
-    timeline.check(pay, periods.owner)
+    pay = periods.start if in_advance else periods.end
+    if conventions.payment_lag and not in_advance:
+        pay = timeline.advance(pay, conventions.payment_lag)
+        timeline.check(pay, periods.owner)
     return fixed_leg(kind, periods, pay, grid.accrual(day_count or conventions.day_count, periods))
 
 
@@ -57,7 +58,7 @@ def _forecast(
     leg: Leg, length: Floats, fixing: Floats, known: Floats | None, index: str | None
 ) -> Leg:
     """Simple rates over `length`, except where `known` holds a number."""
-    gearing, start, end = 1 / length, leg.start, leg.end
+    gearing, start, end = np.reciprocal(length), leg.start, leg.end
     rate = -gearing
     if known is not None:
         unknown = np.isnan(known)
@@ -127,27 +128,24 @@ def _rates_between(fixings: Mapping[date, float], first: int, last: int) -> Floa
     )
 
 
-def _index_length(leg: Leg, index: Index) -> Floats:
-    return (leg.end - leg.start) * (DAYS_PER_YEAR / DAYS_IN_YEAR[index.day_count])
-
-
 def _term(leg: Leg, index: Index, timeline: DateTimeline, fixings: Mapping[date, float]) -> Leg:
     lag, known = timeline.spot_lag, None
     fixing = timeline.advance(leg.start, -lag) if lag else timeline.adjust(leg.start)
-    if np.count_nonzero(due := fixing <= 0):
-        days, known = timeline.days(fixing), np.full(len(fixing), np.nan)
+    if least(fixing) <= 0:
+        days, due, known = timeline.days(fixing), fixing <= 0, np.full(len(fixing), np.nan)
         first = int(days.min())
         rates = _rates_between(fixings, first, day_of(timeline.valuation_date))
         known[due] = rates[days[due] - first]
         _refuse_missing((fixing < 0) & np.isnan(known), days, leg.owner, index)
-    return _forecast(leg, _index_length(leg, index), fixing, known, index.name)
+    length = year_fraction(index.day_count, leg.start, leg.end, timeline.compiled)
+    return _forecast(leg, length, fixing, known, index.name)
 
 
 def _overnight(
     leg: Leg, index: Index, timeline: DateTimeline, fixings: Mapping[date, float]
 ) -> Leg:
     """Compounded in arrears: the growth so far, times the forecast growth from there to the end."""
-    length = _index_length(leg, index)
+    length = year_fraction(index.day_count, leg.start, leg.end, timeline.compiled)
     growth, resume = np.ones(len(length)), leg.start.copy()
     begun = timeline.adjust(leg.start) <= 0
     if np.count_nonzero(begun):

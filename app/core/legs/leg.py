@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Floats, Ints, rows
+from app.core.arrays import INSTANT, Floats, Ints, least, rows
 from app.core.dates.schedules import Periods
 from app.core.records import changed, record
 from app.schemas.answers import FlowKind
@@ -55,18 +55,10 @@ class Leg:
 
 def fixed_leg(kind: FlowKind, periods: Periods, pay: Floats, accrual: Floats) -> Leg:
     """The periods that are still to be paid, on a unit notional, at a rate of zero."""
-    count = len(pay)
-    leg = Leg(
-        kind,
-        periods.owner,
-        periods.start,
-        periods.end,
-        pay,
-        accrual,
-        np.ones(count),
-        np.zeros(count),
-    )
-    return rows(leg, pay > INSTANT)
+    ones, zeros = np.empty(len(pay)), np.zeros(len(pay))
+    ones.fill(1.0)
+    leg = Leg(kind, periods.owner, periods.start, periods.end, pay, accrual, ones, zeros)
+    return leg if least(pay) > INSTANT else rows(leg, pay > INSTANT)
 
 
 def principal_leg(pay: Floats, amount: Floats, owner: Ints | None = None) -> Leg:

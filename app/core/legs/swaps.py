@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from app.core.arrays import INSTANT, Floats, rows
-from app.core.dates.schedules import Grid, Periods, schedule, single_periods
+from app.core.dates.schedules import Grid, Periods, schedule
 from app.core.dates.timelines import Points, Timeline
 from app.core.legs.floating import unpaid, with_rates
 from app.core.legs.leg import Leg
@@ -51,8 +51,7 @@ class SwapSchedules:
         fixed_frequency = first.fixed_frequency or (index.fixed_frequency if index else "annual")
         float_frequency = first.float_frequency or (index.frequency if index else fixed_frequency)
         start, end = spans(terms, timeline, start)
-        _, span = single_periods(timeline, start, end)
-        self.start, self.end = span.start, span.end
+        self.start, self.end = span = timeline.spans(start, end)
         self.fixed: tuple[Grid, Periods] = schedule(
             timeline, start, end, MONTHS[fixed_frequency], first.stub, span
         )

@@ -10,40 +10,106 @@ import math
 import numpy as np
 
 from app.core.arrays import Floats
-from app.core.vector_math import normal_chances
+from app.core.kernels import kernel, long_loops, vector_kernel
+from app.core.vector_math import exp, log, normal_chance
 
 # The most that the third order may come to, as a share of the amount.
 _NEGLIGIBLE = 1e-12
 # Beyond this many standard deviations a normal has no mass in double precision.
 _TAIL = 9.0
+# This many options go through the steps together, so that they stay in the nearest cache.
+_TILE = 256
+# Rows of what is known of each option so far.
+_TOTAL, _GROSS, _VARIANCE, _OWN_VARIANCE, _LEVEL, _PAYOFF, _SLOPE, _SCATTER, _PRICE = range(9)
 
 
+@kernel
 def mean_options(means: Floats, amount: Floats, covariances: Floats) -> Floats:
     """E[(amount + the sum of log-normals with these means)+], or NaN where it would not be exact.
 
     The options are along the last axis, and `covariances` are of the logarithms.
     """
-    total = means.sum(axis=0)
-    pulls = np.einsum("ijr,jr->ir", covariances, means)
-    deviation = np.sqrt(np.einsum("ir,ir->r", pulls, means))
-    slopes, mean_slope = pulls / deviation, deviation / total
-    level = np.log(-amount / total) / mean_slope + mean_slope / 2
-    chances = normal_chances((slopes - level).ravel()).reshape(means.shape)
-    prices = np.einsum("ir,ir->r", means, chances) + amount * normal_chances(-level)
+    prices = np.empty(len(amount))
+    for first in range(0, len(amount), _TILE):
+        some = slice(first, min(first + _TILE, len(amount)))
+        count = len(amount[some])
+        known, slopes = np.zeros((_PRICE + 1, count)), np.zeros((len(means), count))
+        _find_level(means, amount[some], covariances, some, slopes, known)
+        _exercise(means, covariances, some, slopes, np.empty(slopes.shape), known)
+        _correct(amount[some], known, prices[some])
+    return prices
 
-    terms = means * np.exp(slopes * (level - slopes / 2))
-    left = np.expm1(covariances - slopes * slopes[:, None])
-    square = np.einsum("ir,ir->r", np.einsum("ijr,jr->ir", left, terms), terms)
-    square += (amount + terms.sum(axis=0)) ** 2
-    density = np.exp(-(level**2) / 2) / math.sqrt(2 * math.pi)
-    prices += square * density / (2 * np.einsum("ir,ir->r", terms, slopes))
 
-    # About how far, in z, the true boundary strays from the level.
-    scatter = np.abs(np.einsum("iir,ir->r", covariances, means) / total - mean_slope**2)
-    reach, size = 1 + np.minimum(np.abs(level), _TAIL), np.abs(mean_slope)
-    stray = scatter * reach**2 / size
-    exact = (stray * reach < 0.1) & (2 * density * size * stray * stray**2 * reach < _NEGLIGIBLE)
-    certain = (amount * total >= 0) | (deviation == 0)
-    prices = np.where(certain, amount + total, np.where(exact, prices, np.nan))
-    one_sign = (means.min(axis=0) >= 0) | (means.max(axis=0) <= 0)
-    return np.where(one_sign, np.maximum(prices, 0), np.nan)
+@vector_kernel
+def _add_products(out: Floats, left: Floats, right: Floats) -> None:
+    long_loops()
+    for r in range(len(out)):
+        out[r] += left[r] * right[r]
+
+
+@vector_kernel
+def _find_level(
+    means: Floats, amount: Floats, covariances: Floats, some: slice, slopes: Floats, known: Floats
+) -> None:
+    """Where the geometric mean pays nothing, and how each logarithm loads on z."""
+    long_loops()
+    total, gross, variance, level = known[_TOTAL], known[_GROSS], known[_VARIANCE], known[_LEVEL]
+    for i in range(len(means)):
+        mean = means[i][some]
+        for j in range(len(means)):
+            _add_products(slopes[i], covariances[i, j][some], means[j][some])
+        _add_products(variance, slopes[i], mean)
+        _add_products(known[_OWN_VARIANCE], covariances[i, i][some], mean)
+        for r in range(len(mean)):
+            total[r], gross[r] = total[r] + mean[r], gross[r] + abs(mean[r])
+    for r in range(len(level)):
+        level[r] = 1 / math.sqrt(variance[r])
+    for slope in slopes:
+        for r in range(len(level)):
+            slope[r] *= level[r]
+    for r in range(len(level)):
+        inverse = level[r] * total[r]
+        level[r] = log(abs(amount[r] / total[r])) * inverse + 0.5 / inverse
+
+
+@vector_kernel
+def _exercise(
+    means: Floats, covariances: Floats, some: slice, slopes: Floats, terms: Floats, known: Floats
+) -> None:
+    """The log-normals' worth above the level; and at it their sum's mean, slope and variance."""
+    long_loops()
+    level, price, payoff, scatter = known[_LEVEL], known[_PRICE], known[_PAYOFF], known[_SCATTER]
+    for i in range(len(means)):
+        mean, slope, term = means[i][some], slopes[i], terms[i]
+        for r in range(len(level)):
+            price[r] += mean[r] * normal_chance(slope[r] - level[r])
+        for r in range(len(level)):
+            term[r] = mean[r] * exp(slope[r] * (level[r] - slope[r] / 2))
+            payoff[r] += term[r]
+        _add_products(known[_SLOPE], term, slope)
+        for j in range(i + 1):
+            shared, other_slope, other = covariances[i, j][some], slopes[j], terms[j]
+            for r in range(len(level)):
+                left = shared[r] - slope[r] * other_slope[r]
+                scatter[r] += (1 + (j < i)) * term[r] * other[r] * left * (1 + left / 2)
+
+
+@vector_kernel
+def _correct(amount: Floats, known: Floats, prices: Floats) -> None:
+    """Add the amount's part and the second order, and judge the third."""
+    long_loops()
+    for r in range(len(prices)):
+        total, level = known[_TOTAL, r], known[_LEVEL, r]
+        density = exp(-level * level / 2) * (1 / math.sqrt(2 * math.pi))
+        square = known[_SCATTER, r] + (amount[r] + known[_PAYOFF, r]) ** 2
+        price = known[_PRICE, r] + amount[r] * normal_chance(-level)
+        price += square * density / (2 * known[_SLOPE, r])
+
+        # About how far, in z, the true boundary strays from the level.
+        size, reach = math.sqrt(known[_VARIANCE, r]) / abs(total), 1 + min(abs(level), _TAIL)
+        stray = abs(known[_OWN_VARIANCE, r] / total - size * size) * reach**2 / size
+        exact = (stray * reach < 0.1) & (2 * density * size * stray**3 * reach < _NEGLIGIBLE)
+        certain = (amount[r] * total >= 0) | (known[_VARIANCE, r] == 0)
+        price = amount[r] + total if certain else price if exact else math.nan
+        one_sign = abs(total) == known[_GROSS, r]
+        prices[r] = (0.0 if price < 0 else price) if one_sign else math.nan

@@ -1,5 +1,6 @@
 """What a method is given, and what it returns."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import field
 
@@ -11,11 +12,25 @@ from app.core.claims.positions import Position
 from app.core.claims.slopes import Slopes
 from app.core.claims.stops import deliveries
 from app.core.discounting import DiscountCurve
+from app.core.faults import refuse_not_finite
+from app.core.kernels import kernel
 from app.core.methods.sampling.estimates import Runner, in_turn
 from app.core.models.building import Engine
 from app.core.records import record
 from app.schemas.methods import AUTO, Method, MethodType
 from app.schemas.results import Result
+
+# A value must stay finite when this many like it are added up.
+_HEADROOM = 1e6
+
+
+@kernel
+def _on_notionals(notionals: Floats, prices: Floats) -> tuple[Floats, bool]:
+    values, in_range = np.empty(len(prices)), True
+    for row in range(len(prices)):
+        values[row] = notionals[row] * prices[row] + 0.0  # Not -0.0.
+        in_range &= math.isfinite(values[row] * _HEADROOM)
+    return values, in_range
 
 
 @record
@@ -32,6 +47,13 @@ class Task:
     @property
     def count(self) -> int:
         return len(self.notionals)
+
+    def values(self, prices: Floats) -> Floats:
+        """In currency units, from the prices of the claims."""
+        values, in_range = _on_notionals(self.notionals, self.position.value.of(prices))
+        if not in_range:
+            refuse_not_finite(values * _HEADROOM)
+        return values
 
     @property
     def scales(self) -> Floats:

@@ -18,7 +18,7 @@ from app.core.arrays import Floats, Ints
 from app.core.discounting import DiscountCurve
 from app.core.kernels import kernel, long_loops
 from app.core.models.linear_sde import LinearSde
-from app.core.vector_math import decayed_by
+from app.core.vector_math import decayed_by, exp
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,19 +123,14 @@ class Gaussian:
             right = left if same else self.spread(times, c, d)
             return _bilinear(left, self._factor_covariance(times), right)
 
-        total, start = np.zeros(len(times)), np.zeros(len(times))
-        live = np.flatnonzero(times > 0)
-        while len(live):
-            # Integrate up to the next maturity, where one of the bonds loses its volatility.
-            begin, end = start[live], times[live]
-            maturities = a[live], b[live], c[live], d[live]
-            for maturity in maturities:
-                end = np.where(maturity > begin, np.minimum(end, maturity), end)
-            left = self._spread_with_cash(end, *maturities[:2])
-            right = left if same else self._spread_with_cash(end, *maturities[2:])
-            total[live] += _bilinear(left, self.system.covariance(begin, end), right)
-            start[live] = end
-            live = live[end < times[live]]
+        # Integrate up to each maturity in turn, where one of the bonds loses its volatility.
+        begin, total = np.zeros(len(times)), np.zeros(len(times))
+        while np.count_nonzero(begin < times):
+            end = _next_maturities(begin, *map(np.ascontiguousarray, (times, a, b, c, d)))
+            left = self._spread_with_cash(end, a, b)
+            right = left if same else self._spread_with_cash(end, c, d)
+            total += _bilinear(left, self.system.covariance(begin, end), right)
+            begin = end
         return total
 
     def variance(self, times: Floats, a: Floats, b: Floats) -> Floats:
@@ -201,29 +196,44 @@ def _loadings(starts: Floats, speeds: Floats, times: Floats, maturities: Floats)
 @kernel
 def _unchained_covariance(starts: Floats, speeds: Floats, noise: Floats, times: Floats) -> Floats:
     """Of x alone, where no factor drives another."""
+    long_loops()
     pieces, factors = speeds.shape
-    known = np.zeros((pieces + len(times), factors, factors))
-    # First to the start of each piece, and then from there to each time.
-    for row in range(1, len(known)):
-        time, p = starts[row] if row < pieces else times[row - pieces], 0
-        while p + 1 < pieces and starts[p + 1] < time:
-            p += 1
-        for i in range(factors):
-            for j in range(i + 1):
-                speed, years = speeds[p, i] + speeds[p, j], max(time - starts[p], 0.0)
-                kept = known[p, i, j] * math.exp(-speed * years) if p else 0.0
-                known[row, i, j] = known[row, j, i] = kept + noise[p, i, j] * decayed_by(
-                    speed, years
-                )
-    return known[pieces:]
+    covariance = np.empty((len(times), factors, factors))
+    column = covariance.ravel() if factors == 1 else np.empty(len(times))
+    for i in range(factors):
+        for j in range(i + 1):
+            for p in range(pieces):
+                speed, start, added = speeds[p, i] + speeds[p, j], starts[p], noise[p, i, j]
+                end = starts[p + 1] if p + 1 < pieces else math.inf
+                for row in range(len(times)):
+                    years = max(min(times[row], end) - start, 0.0)
+                    kept = column[row] * exp(-speed * years) if p else 0.0
+                    column[row] = kept + added * decayed_by(speed, years)
+            for row in range(len(times) if factors > 1 else 0):
+                covariance[row, i, j] = covariance[row, j, i] = column[row]
+    return covariance
+
+
+@kernel
+def _next_maturities(
+    begin: Floats, times: Floats, a: Floats, b: Floats, c: Floats, d: Floats
+) -> Floats:
+    """The first after `begin`, or else the time."""
+    ends = np.empty(len(begin))
+    for row in range(len(begin)):
+        ends[row] = max(times[row], begin[row])
+        for maturity in (a[row], b[row], c[row], d[row]):
+            if begin[row] < maturity < ends[row]:
+                ends[row] = maturity
+    return ends
 
 
 @kernel
 def _bilinear(left: Floats, matrices: Floats, right: Floats) -> Floats:
     products = np.zeros(len(left))
-    for row in range(len(left)):
-        for i in range(left.shape[1]):
-            for j in range(left.shape[1]):
+    for i in range(left.shape[1]):
+        for j in range(left.shape[1]):
+            for row in range(len(left)):
                 products[row] += left[row, i] * matrices[row, i, j] * right[row, j]
     return products
 

@@ -37,13 +37,13 @@ _NOISE, _MET = 1e-8, 1e-6
 @dataclass(frozen=True, eq=False)
 class _FactorShifted(DiscountCurve):
     base: DiscountCurve
-    growth: Callable[[Floats], Floats]
+    shift: Callable[[Floats], Floats]
 
     def log_growth(self, times: Floats) -> Floats:
-        return self.base.log_growth(times) + self.growth(times)
+        return self.base.log_growth(times) + self.shift(times)
 
     def forward(self, times: Floats) -> Floats:
-        return self.base.forward(times) + (self.growth(times + 1e-6) - self.growth(times)) / 1e-6
+        return self.base.forward(times) + (self.shift(times + 1e-6) - self.shift(times)) / 1e-6
 
 
 def _factors(pricing: Pricing) -> Directions | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from app.core.arrays import Floats, floats
 from app.core.batches import Fault, run_batches
-from app.core.faults import UnpriceableError, refuse_not_finite
+from app.core.faults import UnpriceableError
 from app.core.methods.closed_form.pricers import CLOSED_FORM
 from app.core.methods.tasks import Pricer, Task
 from app.core.models.tree import GivenTree
@@ -78,9 +78,7 @@ class Batch(Priced):
                 prices = self.pricer.price(task).values
             except InvalidRequestError as error:  # A tree of given rates no longer fits the curve.
                 raise UnpriceableError("unsupported", f"After the move: {error}") from None
-            values = task.notionals * task.position.value.of(prices)
-            refuse_not_finite(values * 1e6)
-            return values
+            return task.values(prices)
 
         try:
             return Repriced(priced(self.trades), {})

@@ -43,7 +43,8 @@ class Observations:
     @cached_property
     def _horizon(self) -> Floats:
         """Until when each one moves."""
-        return np.maximum(np.minimum(self._claim.observed.fixing, self._pay), 0) * self._counted
+        until = np.maximum(np.minimum(self._claim.observed.fixing, self._pay), 0)
+        return np.where(self._counted, until, 0.0)
 
     @cached_property
     def exposures(self) -> Floats | None:

@@ -14,6 +14,7 @@ from app.core.claims.claims import (
     Rights,
     by_trade,
 )
+from app.core.claims.positions import Position
 from app.core.claims.slopes import Slopes
 from app.core.faults import UnpriceableError
 from app.core.methods.closed_form import approximations, baskets, gaussian, square_root
@@ -28,12 +29,11 @@ from app.schemas.methods import Approximation, ClosedForm
 from app.schemas.results import Result
 
 
-def _supports(claim: Claim, model: Engine | None) -> bool:
-    if isinstance(claim, Payments | Exchanges):
-        return True
+def _supports(position: Position, model: Engine | None) -> bool:
     if isinstance(model, Gaussian):
-        return not isinstance(claim, Rights)
-    return isinstance(model, SquareRoot) and square_root.supports(claim)
+        return Rights not in map(type, position.claims)
+    options = (claim for claim in position.claims if not isinstance(claim, Payments | Exchanges))
+    return all(isinstance(model, SquareRoot) and square_root.supports(claim) for claim in options)
 
 
 def _observations(claim: Baskets, model: Gaussian, known: list[Observations]) -> Observations:
@@ -98,9 +98,4 @@ def _slopes(task: Task) -> list[Slopes] | None:
     return [each for claim in task.position.claims for each in slopes_of(claim, task.model)]
 
 
-CLOSED_FORM = Pricer(
-    "closed_form",
-    lambda position, model: all(_supports(claim, model) for claim in position.claims),
-    _price,
-    slopes=_slopes,
-)
+CLOSED_FORM = Pricer("closed_form", _supports, _price, slopes=_slopes)

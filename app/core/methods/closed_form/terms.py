@@ -66,13 +66,13 @@ def exponential_sum(
         worth = ratio.weight * ratio.forward * flows.discount
         if ratio.convex:
             worth *= np.exp(convexity(flows))
-        if joined and not np.count_nonzero(flows.pay != ratio.bottom):
+        if joined and (flows.pay is ratio.bottom or np.array_equal(flows.pay, ratio.bottom)):
             parts.append(_telescoped(flows.owner, amounts, flows.pay, worth, ratio.top))
             continue
         parts += [(flows.owner, amounts, flows.pay), (flows.owner, worth, ratio.top)]
         shifts[sum(len(part[0]) for part in parts[:-1])] = flows.owner, flows.pay, ratio.bottom
 
-    owner, worth, maturity = (np.concatenate(column) for column in zip(*parts, strict=True))
+    owner, worth, maturity = map(np.concatenate, zip(*parts, strict=True))
     on_states = loadings(claim.expiry[owner], maturity)
     for first, (whose, pay, bottom) in shifts.items():
         rows, expiry = slice(first, first + len(pay)), claim.expiry[whose]

@@ -112,7 +112,7 @@ class Floating:
 
     def between(self, owner: Ints, start: Floats, end: Floats, curve: DiscountCurve) -> Forwards:
         """The floating rate where a period has one, and otherwise the discount curve's."""
-        known, growth = self.forwards, np.exp(curve.log_growth(end) - curve.log_growth(start))
+        known, growth = self.forwards, curve.growth(start, end)
         forwards = Forwards(owner, start, end, start.copy(), growth, end - start)
         found, place = looked_up(known.owner, known.start, owner, start)
         forwards.fixing[found], forwards.growth[found] = known.fixing[place], known.growth[place]
