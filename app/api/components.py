@@ -1,13 +1,13 @@
 """The specification's schemas, in the shape that makes good generated clients."""
 
-from collections.abc import Callable, Iterable, Iterator
-from functools import cache
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
+from app.api.docstrings import field_docstrings
 from app.api.documentation import SCHEMAS
 from app.schemas.base import NAMED
 from app.schemas.parsing import adapter
@@ -60,13 +60,11 @@ class _Generator(GenerateJsonSchema):
     def field_title_should_be_set(self, schema: object) -> bool:
         return False
 
+    def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
+        return _described(super().model_schema(schema), schema["cls"])
+
     def typed_dict_schema(self, schema: core_schema.TypedDictSchema) -> JsonSchemaValue:
-        """Pydantic does not read the docstrings of inherited keys."""
-        shown = super().typed_dict_schema(schema)
-        for base in _bases(schema["cls"]):
-            for name, text in _docstrings(base).items():
-                shown["properties"][name].setdefault("description", text)
-        return shown
+        return _described(super().typed_dict_schema(schema), schema["cls"])
 
     def tagged_union_schema(self, schema: core_schema.TaggedUnionSchema) -> JsonSchemaValue:
         """A discriminator cannot cover a number, so the objects get a union of their own."""
@@ -82,17 +80,10 @@ class _Generator(GenerateJsonSchema):
         return {"oneOf": [*(each for each in shown["oneOf"] if "$ref" not in each), objects]}
 
 
-def _bases(kind: Any) -> Iterator[Any]:
-    for base in getattr(kind, "__orig_bases__", ()):
-        if getattr(base, "__annotations__", None) and isinstance(base, type):
-            yield base
-            yield from _bases(base)
-
-
-@cache
-def _docstrings(kind: Any) -> dict[str, str]:
-    fields = adapter(kind).json_schema()["properties"]
-    return {name: of["description"] for name, of in fields.items() if "description" in of}
+def _described(shown: Schema, kind: type) -> Schema:
+    for name, text in field_docstrings(kind).items():
+        shown["properties"][name]["description"] = text
+    return shown
 
 
 def _rewritten(node: Any, change: Callable[[Any], Any]) -> Any:

@@ -6,7 +6,6 @@ times faster, and a key that does not apply is simply absent.
 
 from typing import Annotated, Literal, NotRequired
 
-from pydantic import ConfigDict, with_config
 from typing_extensions import TypedDict
 
 from app.schemas.base import Named
@@ -26,9 +25,8 @@ FaultCode = Literal[
 FlowKind = Literal["fixed", "floating", "coupon", "principal", "caplet", "floorlet"]
 
 
-@with_config(ConfigDict(use_attribute_docstrings=True))
 class Answer(TypedDict):
-    """Documents its keys with their docstrings."""
+    """An answer or a part of one. The docstrings of its keys go into the specification."""
 
 
 class Remark(Answer):

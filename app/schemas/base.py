@@ -20,13 +20,7 @@ from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 class Terms(BaseModel):
     """Immutable, and strict: no unknown field, no NaN, no number sent as text."""
 
-    model_config = ConfigDict(
-        frozen=True,
-        extra="forbid",
-        strict=True,
-        allow_inf_nan=False,
-        use_attribute_docstrings=True,
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
 
 # Labels in the location of an error. The quick check's errors only repeat the thorough one's.

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import Annotated, Literal, NotRequired, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, ValidationInfo, model_validator, with_config
-from typing_extensions import TypeAliasType, TypedDict
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
+from typing_extensions import TypeAliasType
 
+from app.schemas.answers import Answer
 from app.schemas.base import Terms
 from app.schemas.conventions import Frequency
 from app.schemas.legs import BondTerms, check_one_end
@@ -63,7 +64,7 @@ FittedQuote = TypeAliasType(
 
 
 def end_of(quote: FittedQuote) -> Point:
-    return quote.tenor or 0.0 if quote.maturity is None else quote.maturity
+    return (quote.tenor or 0.0) if quote.maturity is None else quote.maturity
 
 
 def fitted_label(quote: FittedQuote, show: Callable[[Point], str] = shown) -> str:
@@ -72,11 +73,7 @@ def fitted_label(quote: FittedQuote, show: Callable[[Point], str] = shown) -> st
     return f"{quote.type}{coupon} {show(end_of(quote))}"
 
 
-_DOCUMENTED = ConfigDict(use_attribute_docstrings=True)
-
-
-@with_config(_DOCUMENTED)
-class CurveParameters(TypedDict):
+class CurveParameters(Answer):
     """Sent in place of the quotes, they give the same curve to the last quote."""
 
     beta0: float
@@ -93,8 +90,7 @@ class CurveParameters(TypedDict):
     """Years over which Svensson's second hump decays."""
 
 
-@with_config(_DOCUMENTED)
-class YieldFit(TypedDict):
+class YieldFit(Answer):
     """How well one quote is met, in yield. Its pillar has the error in the quote's own unit."""
 
     label: str
@@ -107,8 +103,7 @@ class YieldFit(TypedDict):
     """Model less market, as a decimal."""
 
 
-@with_config(_DOCUMENTED)
-class CurveFit(TypedDict):
+class CurveFit(Answer):
     """A fitted curve's parameters, and how well it meets its quotes."""
 
     parameters: CurveParameters

@@ -11,10 +11,9 @@ from typing import Any, get_args
 from pydantic_core import to_json
 
 from app.core.calibration.fitting import calibrate
-from app.core.capabilities import capabilities
 from app.core.instruments.specimens import MARKET, SPECIMENS
 from app.core.kernels import on_compiling
-from app.core.models.building import build_model
+from app.core.models.building import Engine, build_model
 from app.core.models.specimens import SPECIMENS as MODELS
 from app.core.pricing import Pricing, price_book
 from app.schemas.calibration import CalibrationRequest
@@ -60,12 +59,16 @@ def _dated_book(curves: Curves, models: Models) -> None:
     priced(curves, models, _parsed(PriceRequest, model=model, instruments=book, risk=["delta"]))
 
 
+def _specimen(model_type: str) -> Engine:
+    return build_model(next(each for each in MODELS if each.type == model_type))
+
+
 def _closed_forms() -> None:
-    for specimen in MODELS:
-        exact = ClosedForm(type="closed_form")
-        pricing = Pricing(MARKET, build_model(specimen), exact, implied_shift=0.0)
-        price_book([trade for _, trade in SPECIMENS], pricing)
-    capabilities()
+    exact, book = ClosedForm(type="closed_form"), [trade for _, trade in SPECIMENS]
+    price_book(book, Pricing(MARKET, _specimen("gaussian_hjm"), exact, implied_shift=0.0))
+    options = [trade for name, trade in SPECIMENS if not name and trade.type in ("swaption", "cap")]
+    for model_type in ("ho_lee", "cir", "binomial_tree", "by_instrument", "lognormal_effective"):
+        price_book(options, Pricing(MARKET, _specimen(model_type), exact))
 
 
 def _calibration(curves: Curves, models: Models) -> None:
@@ -76,9 +79,8 @@ def _calibration(curves: Curves, models: Models) -> None:
 
 
 def _numerical(model_type: str, method: Method) -> None:
-    model = next(each for each in MODELS if each.type == model_type)
     book = [trade for variant, trade in SPECIMENS if variant == "Bermudan" or trade.type == "cap"]
-    price_book(book, Pricing(MARKET, build_model(model), method))
+    price_book(book, Pricing(MARKET, _specimen(model_type), method))
 
 
 def steps(curves: Curves, models: Models) -> list[Callable[[], None]]:

@@ -5,7 +5,6 @@ by itself, in a loop that vectorises.
 """
 
 import math
-from functools import cache
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -14,14 +13,13 @@ from numpy.typing import NDArray
 from app.core.arrays import Floats
 from app.core.kernels import inlined, kernel, long_loops, vector_kernel
 from app.core.methods.sampling.plan import LARGEST_CHUNK
+from app.core.methods.sampling.sobol import sobol_cells
 from app.core.vector_math import normal_quantiles
 from app.schemas.methods import Sampling
 
 _SAMPLINGS = get_args(get_args(Sampling)[0])
 CRUDE, ANTITHETIC, STRATIFIED, EMPIRICAL_MARTINGALE, SOBOL = range(len(_SAMPLINGS))
 
-# Further dimensions are drawn at random: by then Sobol's points gain nothing.
-_SOBOL_DIMENSIONS = 128
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -29,21 +27,16 @@ class Sampler(NamedTuple):
     sampling: int
     key: int
     sobol: NDArray[np.int16]
-    """By dimension and point, which of `LARGEST_CHUNK` cells holds the unscrambled point."""
+    """By dimension and point, which of `LARGEST_CHUNK` cells holds the unscrambled point.
 
-
-@cache
-def _sobol_cells() -> NDArray[np.int16]:
-    from scipy.stats import qmc  # It takes half a second, which only a simulation should pay.
-
-    points = qmc.Sobol(_SOBOL_DIMENSIONS, scramble=False).random(LARGEST_CHUNK)
-    return np.ascontiguousarray(points.T * LARGEST_CHUNK, np.int16)
+    Further dimensions are drawn at random.
+    """
 
 
 def sampler_of(sampling: Sampling, seed: int, *, pilot: bool = False) -> Sampler:
     """A `pilot` has streams apart from those that value the trades."""
     key = np.random.SeedSequence([seed, int(pilot)]).generate_state(1, np.uint64)[0]
-    cells = _sobol_cells() if sampling == "sobol" else np.empty((0, 0), np.int16)
+    cells = sobol_cells() if sampling == "sobol" else np.empty((0, 0), np.int16)
     return Sampler(_SAMPLINGS.index(sampling), int(key >> np.uint64(1)), cells)
 
 

@@ -1,0 +1,34 @@
+"""The docstring under each field of a class, which is its description in the specification.
+
+Pydantic can read these too, but only as each class is made, which would slow every start.
+"""
+
+import ast
+import inspect
+import sys
+from functools import cache
+from itertools import pairwise
+
+
+@cache
+def _in_module(name: str) -> dict[str, dict[str, str]]:
+    """By class and field."""
+    found: dict[str, dict[str, str]] = {}
+    for kind in ast.parse(inspect.getsource(sys.modules[name])).body:
+        if not isinstance(kind, ast.ClassDef):
+            continue
+        for pair in pairwise(kind.body):
+            match pair:
+                case ast.AnnAssign(ast.Name(field)), ast.Expr(ast.Constant(str(text))):
+                    found.setdefault(kind.name, {})[field] = inspect.cleandoc(text)
+    return found
+
+
+def field_docstrings(kind: type) -> dict[str, str]:
+    """With those that it inherits. A `TypedDict` keeps its bases only as `__orig_bases__`."""
+    if not kind.__module__.startswith("app."):
+        return {}
+    found: dict[str, str] = {}
+    for base in reversed(vars(kind).get("__orig_bases__", kind.__bases__)):
+        found |= field_docstrings(base)
+    return found | _in_module(kind.__module__).get(kind.__name__, {})
