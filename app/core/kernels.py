@@ -48,8 +48,8 @@ def vector_kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """For a function of scalars that the loops of vector kernels call."""
-    return _compiled(function, fastmath={"contract"}, forceinline=True)
+    """For a function that a kernel's loop calls. It makes no array, and counts no references."""
+    return _compiled(function, fastmath={"contract"}, forceinline=True, _nrt=False)
 
 
 def _widened(_: object) -> tuple[Any, Callable[..., Any]]:

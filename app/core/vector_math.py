@@ -15,7 +15,7 @@ _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 # With x = 2u - 1, the normal quantile over x is smooth in w = -ln(1 - x^2) (Giles, 2010).
-_CENTRE = 3.125
+_CENTRE, _SERIES_REACH, _BLOCK = 3.125, 0.4995, 128
 
 
 def _quantile_series() -> Floats:
@@ -104,6 +104,17 @@ def normal_chance(x: float) -> float:
     return float(1 - tail if x > 0 else tail)
 
 
+@inlined
+def _far_quantile(uniform: float) -> float:
+    """By Newton's method on ln N(z)."""
+    tail = max(min(uniform, 1 - uniform), 1e-17)
+    z = math.sqrt(-2 * math.log(tail)) - 0.55
+    for _ in range(4):
+        mass = math.erfc(z * math.sqrt(0.5)) / 2
+        z += math.log(mass / tail) * mass * math.exp(z * z / 2) * math.sqrt(2 * math.pi)
+    return z if uniform > 0.5 else -z
+
+
 @vector_kernel
 def normal_quantiles(uniforms: Floats, normals: Floats) -> None:
     """Within 1e-12."""
@@ -115,12 +126,11 @@ def normal_quantiles(uniforms: Floats, normals: Floats) -> None:
         for n in range(0, 18, 2):
             odd, even = odd * shifted**2 + _QUANTILE[n], even * shifted**2 + _QUANTILE[n + 1]
         normals[p] = (odd * shifted + even) * (2 * uniforms[p] - 1)
-    # The series stops short of one draw in a thousand. Newton's method on ln N(z) finds those.
-    for p in range(len(uniforms)):
-        if abs(uniforms[p] - 0.5) > 0.4995:
-            tail = max(min(uniforms[p], 1 - uniforms[p]), 1e-17)
-            z = math.sqrt(-2 * math.log(tail)) - 0.55
-            for _ in range(4):
-                mass = math.erfc(z * math.sqrt(0.5)) / 2
-                z += math.log(mass / tail) * mass * math.exp(z * z / 2) * math.sqrt(2 * math.pi)
-            normals[p] = z if uniforms[p] > 0.5 else -z
+    # The series stops short of one draw in a thousand, so most blocks need no second look.
+    for first in range(0, len(uniforms), _BLOCK):
+        block, outliers = uniforms[first : first + _BLOCK], 0
+        for p in range(len(block)):
+            outliers += abs(block[p] - 0.5) > _SERIES_REACH
+        for p in range(len(block) if outliers else 0):
+            if abs(block[p] - 0.5) > _SERIES_REACH:
+                normals[first + p] = _far_quantile(block[p])

@@ -1,6 +1,7 @@
 """Points in time and lengths of time, in the three forms that the contract allows."""
 
 import re
+import struct
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
@@ -35,13 +36,13 @@ class Period:
     months: int
     days: int
     text: str = field(compare=False)
-    parts: tuple[int, int, int] = field(init=False, repr=False, compare=False)
-    """Months, days and business days. "1D" to "6D" are business days."""
+    packed: bytes = field(init=False, repr=False, compare=False)
+    """As three integers, to join into an array: months, days, and "1D" to "6D" as business days."""
 
     def __post_init__(self) -> None:
         brief = self.months == 0 and abs(self.days) < 7
         parts = (0, 0, self.days) if brief else (self.months, self.days, 0)
-        object.__setattr__(self, "parts", parts)
+        object.__setattr__(self, "packed", struct.pack("3q", *parts))
 
     @property
     def years(self) -> float:

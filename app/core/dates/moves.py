@@ -37,6 +37,12 @@ def _inside(place: int, size: int) -> int:
 
 
 @inlined
+def _entry(days: Days, table: int, place: int) -> int:
+    """Unsigned places spare each look-up the test for one that counts from the end."""
+    return int(np.int64(days[TABLES][np.uint64(table), np.uint64(place)]))
+
+
+@inlined
 def day_at(time: float, days: Days) -> int:
     return int(np.rint(time * DAYS_PER_YEAR)) + days[TODAY]
 
@@ -51,9 +57,8 @@ def _advanced(day: int, count: int, days: Days) -> int:
     """The `count`-th open day after a day, or before it. Zero changes nothing."""
     if count == 0:
         return day
-    tables = days[TABLES]
-    place = tables[OPEN_BEFORE, day + 1] - 1 if count > 0 else tables[OPEN_BEFORE, day]
-    return int(tables[OPEN_DAYS, _inside(place + count, DAY_COUNT)])
+    place = _entry(days, OPEN_BEFORE, day + 1) - 1 if count > 0 else _entry(days, OPEN_BEFORE, day)
+    return _entry(days, OPEN_DAYS, _inside(place + count, DAY_COUNT))
 
 
 @inlined
@@ -61,18 +66,18 @@ def _sticks(day: int, days: Days) -> bool:
     """Whether the month-end rule applies: no business day of its month comes after the day."""
     if not days[END_OF_MONTH]:
         return False
-    last = days[TABLES][MONTH_START, days[TABLES][MONTH, day] + 1] - 1
-    return bool(day >= days[TABLES][UNADJUSTED if days[RULE] == UNADJUSTED else PRECEDING, last])
+    last = _entry(days, MONTH_START, _entry(days, MONTH, day) + 1) - 1
+    return day >= (last if days[RULE] == UNADJUSTED else _entry(days, PRECEDING, last))
 
 
 @inlined
 def _months_on(day: int, months: int, to_end: bool, days: Days) -> int:
     """The same day of another month, or that month's last."""
-    tables = days[TABLES]
-    month = _inside(tables[MONTH, day] + months, MONTH_COUNT)
-    same = tables[MONTH_START, month] + day - tables[MONTH_START, tables[MONTH, day]]
-    last = tables[MONTH_START, month + 1] - 1
-    return int(last if to_end or same > last else same)
+    own = _entry(days, MONTH, day)
+    month = _inside(own + months, MONTH_COUNT)
+    same = _entry(days, MONTH_START, month) + day - _entry(days, MONTH_START, own)
+    last = _entry(days, MONTH_START, month + 1) - 1
+    return last if to_end else min(same, last)
 
 
 @inlined
@@ -83,7 +88,7 @@ def roll(anchor: float, months: int, days: Days) -> float:
         return 0.0 if abs(time) < INSTANT else time
     day = _inside(day_at(anchor, days), DAY_COUNT)
     day = _months_on(day, months, months != 0 and _sticks(day, days), days)
-    return _time_of(days[TABLES][days[RULE], day], days)
+    return _time_of(_entry(days, days[RULE], day), days)
 
 
 @kernel
@@ -115,7 +120,7 @@ def advanced(times: Floats, rule: int, count: int, days: Days) -> Floats:
     """Each day adjusted by a rule, and then moved by `count` open days."""
     moved = np.empty(len(times))
     for row in range(len(times)):
-        day = days[TABLES][rule, _inside(day_at(times[row], days), DAY_COUNT)]
+        day = _entry(days, rule, _inside(day_at(times[row], days), DAY_COUNT))
         moved[row] = _time_of(_advanced(day, count, days), days)
     return moved
 

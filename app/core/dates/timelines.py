@@ -7,7 +7,6 @@ layer is written once. A column of points always holds one form; see `app.core.b
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import chain
 from operator import attrgetter
 from typing import cast
 
@@ -100,8 +99,8 @@ class YearTimeline:
 def _lengths(tenors: Points) -> Ints:
     """By tenor: its months, its days and its open days."""
     if isinstance(tenors[0], Period):
-        parts = chain.from_iterable(map(attrgetter("parts"), tenors))
-        return np.fromiter(parts, np.int64).reshape(-1, 3)
+        packed = bytearray().join(map(attrgetter("packed"), tenors))
+        return np.ndarray((len(tenors), 3), np.int64, packed)
     years = np.array(tenors, np.float64)
     whole = np.abs(years * 12 - np.rint(years * 12)) < 1e-6
     columns = years * 12 * whole, years * DAYS_PER_YEAR * ~whole, np.zeros(len(years))

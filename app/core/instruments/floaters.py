@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints, column_of, is_first, ragged, rows, sum_by
+from app.core.arrays import Floats, Ints, column_of, is_first, rows, sum_by
 from app.core.claims.claims import Baskets, Caplets, Claim, Payments
 from app.core.claims.market import Market
 from app.core.claims.positions import Position
@@ -35,30 +36,32 @@ class _Rates:
     observed: Ratio
     logarithmic: bool
 
-    @property
+    @cached_property
     def forecast(self) -> Floats:
         level = np.log(self.observed.forward) if self.logarithmic else self.observed.forward
         return self.known + sum_by(self.row, self.observed.weight * level, len(self.known))
 
 
-def _earlier(
-    trades: Sequence[FloatingBond], timeline: Timeline, owner: Ints, times: Floats, steps: Ints
+def _observed_days(
+    trades: Sequence[FloatingBond], timeline: Timeline, owner: Ints, usual: Floats
 ) -> Floats:
-    """Move the usual days of observation back by the lags, and by `steps` observation steps."""
-    first = trades[0]
+    """Each coupon's usual day, moved back by the lags and then by steps. The earliest is first."""
+    first, count = trades[0], trades[0].observations
     if isinstance(timeline, DateTimeline):
         timeline = replace(timeline, rule="preceding", end_of_month=False)
-    if not len(times):
-        return times
-    with rows_of(owner):
-        times = timeline.advance(times, -(first.fixing_days or 0))
-        if first.fixing_lag is not None:
-            times = timeline.extend(
-                times, values_of(trades, "fixing_lag"), owner, np.full(len(owner), -1)
-            )
-        if first.observations > 1:
-            times = timeline.extend(times, values_of(trades, "observation_step"), owner, -steps)
-    return timeline.adjust(times)
+    if not len(usual):
+        return usual
+    days = timeline.advance(usual, -(first.fixing_days or 0))
+    if first.fixing_lag is not None:
+        with rows_of(owner):
+            lags = values_of(trades, "fixing_lag")
+            days = timeline.extend(days, lags, owner, np.full(len(owner), -1))
+    if count > 1:
+        steps, owner = np.tile(np.arange(1 - count, 1), len(days)), np.repeat(owner, count)
+        with rows_of(owner):
+            lengths = values_of(trades, "observation_step")
+            days = timeline.extend(np.repeat(days, count), lengths, owner, steps)
+    return timeline.adjust(days)
 
 
 def _is_moved(trade: FloatingBond) -> bool:
@@ -74,8 +77,9 @@ def _rates(
 ) -> _Rates:
     first, timeline, index = trades[0], conventions.timeline, conventions.index
     count, current = first.observations, current_fixings(trades)
-    row, place = ragged(np.full(len(coupons.pay), count))
-    owner, ones, steps = coupons.owner[row], np.ones(len(row)), count - 1 - place
+    row = np.repeat(np.arange(len(coupons.pay)), count)
+    owner, ones = coupons.owner[row], np.ones(len(row))
+    observed_days = partial(_observed_days, trades, timeline, coupons.owner)
     seen = Leg(
         "floating",
         owner,
@@ -84,13 +88,11 @@ def _rates(
         coupons.pay[row],
         coupons.accrual[row],
         ones,
-        0 * ones,
+        np.zeros(len(row)),
     )
 
     if first.yield_tenor is not None:
-        fixing = (
-            _earlier(trades, timeline, owner, seen.start, steps) if _is_moved(first) else seen.start
-        )
+        fixing = observed_days(coupons.start) if _is_moved(first) else seen.start
         known = known_rates(seen, fixing, timeline, current)
         fixing = np.maximum(fixing, 0)
         end = yield_ends(timeline, owner, fixing, values_of(trades, "yield_tenor"))
@@ -101,17 +103,15 @@ def _rates(
 
     if _is_moved(first) and conventions.overnight:
         # The whole period of compounding moves back.
-        start, end = (
-            _earlier(trades, timeline, owner, day, steps) for day in (seen.start, seen.end)
-        )
+        start, end = observed_days(coupons.start), observed_days(coupons.end)
         seen = replace(seen, start=start, end=np.maximum(end, timeline.advance(start, 1)))
     elif _is_moved(first):
         # The rate of the earlier day, for the deposit that starts at spot from then.
-        usual = timeline.advance(seen.start, -timeline.spot_lag)
-        start = timeline.spot(_earlier(trades, timeline, owner, usual, steps))
-        end = start + (seen.end - seen.start)
+        start = timeline.spot(observed_days(timeline.advance(coupons.start, -timeline.spot_lag)))
         if index:
             end = Grid(timeline, start, MONTHS[index.frequency]).roll(np.ones(len(row), np.int64))
+        else:
+            end = start + (seen.end - seen.start)
         accrual = grid.accrual(conventions.day_count, Periods(owner, start, end))
         seen = replace(seen, start=start, end=end, accrual=accrual)
     seen = with_rates(seen, market.setting, conventions, current)

@@ -118,7 +118,8 @@ class Gaussian:
         A bond that has matured is rolled in cash, so maturity 0 is the cash account.
         """
         same = c is a and d is b
-        if not any(np.count_nonzero(maturity < times) for maturity in (a, b, c, d)):
+        columns = [np.ascontiguousarray(each) for each in (times, a, b, c, d)]
+        if _all_alive(*columns):
             left = self.spread(times, a, b)
             right = left if same else self.spread(times, c, d)
             return _bilinear(left, self._factor_covariance(times), right)
@@ -126,7 +127,7 @@ class Gaussian:
         # Integrate up to each maturity in turn, where one of the bonds loses its volatility.
         begin, total = np.zeros(len(times)), np.zeros(len(times))
         while np.count_nonzero(begin < times):
-            end = _next_maturities(begin, *map(np.ascontiguousarray, (times, a, b, c, d)))
+            end = _next_maturities(begin, *columns)
             left = self._spread_with_cash(end, a, b)
             right = left if same else self._spread_with_cash(end, c, d)
             total += _bilinear(left, self.system.covariance(begin, end), right)
@@ -215,6 +216,14 @@ def _unchained_covariance(starts: Floats, speeds: Floats, noise: Floats, times: 
 
 
 @kernel
+def _all_alive(times: Floats, a: Floats, b: Floats, c: Floats, d: Floats) -> bool:
+    matured = 0
+    for row in range(len(times)):
+        matured += min(a[row], b[row], c[row], d[row]) < times[row]
+    return matured == 0
+
+
+@kernel
 def _next_maturities(
     begin: Floats, times: Floats, a: Floats, b: Floats, c: Floats, d: Floats
 ) -> Floats:
@@ -231,6 +240,11 @@ def _next_maturities(
 @kernel
 def _bilinear(left: Floats, matrices: Floats, right: Floats) -> Floats:
     products = np.zeros(len(left))
+    if matrices.size == len(left):  # One factor, in a loop that vectorises.
+        first, middle, last = left.ravel(), matrices.ravel(), right.ravel()
+        for row in range(len(left)):
+            products[row] = first[row] * middle[row] * last[row]
+        return products
     for i in range(left.shape[1]):
         for j in range(left.shape[1]):
             for row in range(len(left)):
