@@ -6,7 +6,7 @@ import numpy as np
 
 from app.core.arrays import Floats, Ints, sum_by
 from app.core.discounting import DiscountCurve
-from app.core.legs.leg import Leg
+from app.core.legs.leg import Leg, Projection
 from app.core.records import changed, record
 
 
@@ -61,12 +61,12 @@ class Flows:
         return changed(self, amount=self.amount * scale, ratio=ratio)
 
 
+def ratio_of(rate: Projection, size: Floats | float, forecast: DiscountCurve) -> Ratio:
+    forward = forecast.growth(rate.start, rate.end)
+    return Ratio(size * rate.gearing, rate.start, rate.end, rate.fixing, forward, index=rate.index)
+
+
 def flows_of(leg: Leg, discount: DiscountCurve, forecast: DiscountCurve) -> Flows:
     size = leg.notional * leg.accrual
-    ratio = None
-    if (rate := leg.projection) is not None:
-        forward = forecast.growth(rate.start, rate.end)
-        ratio = Ratio(
-            size * rate.gearing, rate.start, rate.end, rate.fixing, forward, index=rate.index
-        )
+    ratio = ratio_of(leg.projection, size, forecast) if leg.projection else None
     return Flows(leg.owner, leg.pay, discount.discount(leg.pay), size * leg.rate, ratio)

@@ -10,7 +10,7 @@ from app.core.arrays import Floats, Ints, column_of, is_first, rows, sum_by
 from app.core.claims.claims import Baskets, Caplets, Claim, Payments
 from app.core.claims.market import Market
 from app.core.claims.positions import Position
-from app.core.curves.flows import Flows, Ratio
+from app.core.curves.flows import Flows, Ratio, ratio_of
 from app.core.dates.schedules import Grid, Periods
 from app.core.dates.timelines import DateTimeline, Timeline
 from app.core.faults import UnpriceableError, rows_of
@@ -115,9 +115,9 @@ def _rates(
         accrual = grid.accrual(conventions.day_count, Periods(owner, start, end))
         seen = replace(seen, start=start, end=end, accrual=accrual)
     seen = with_rates(seen, market.setting, conventions, current)
-    flows = market.flows(replace(seen, accrual=ones / count))
-    assert flows.ratio is not None
-    return _Rates(sum_by(row, flows.amount, len(coupons.pay)), row, flows.ratio, False)
+    assert seen.projection is not None
+    observed = ratio_of(seen.projection, 1 / count, market.forecast(seen.projection.index))
+    return _Rates(sum_by(row, seen.rate, len(coupons.pay)) / count, row, observed, False)
 
 
 def _outstanding(

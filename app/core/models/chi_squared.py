@@ -8,17 +8,21 @@ from numpy.polynomial.hermite_e import hermeval
 from scipy.special import chndtr, ndtr
 
 from app.core.arrays import Bools, Floats, Ints
-from app.core.kernels import kernel
+from app.core.kernels import kernel, long_loops
+from app.core.vector_math import log, unbounded_exp
 
 # Up to this size of variable and of freedom, the plain series is quick and within 1e-13.
-_SMALL, _MOST_TERMS = 200.0, 256
+_SMALL = 200.0
+# This many go through the series together, so that its steps vectorise.
+_TILE = 64
 # Above this mean, SciPy's series is slow and Edgeworth's is within 1e-11.
 _NEARLY_NORMAL = 2e5
 
 
 def log1p_ratio(x: Floats) -> Floats:
     """ln(1 + x) / x."""
-    return np.divide(np.log1p(x), x, out=np.ones_like(x), where=x != 0)
+    away = np.where(x == 0, 1e-300, x)
+    return np.log1p(away) / away
 
 
 class Law(NamedTuple):
@@ -82,32 +86,32 @@ class Law(NamedTuple):
         return chances
 
 
+@kernel
 def _by_series(x: Floats, freedom: float, centre: Floats) -> Floats:
     """Ding (1992): gamma densities, each times a Poisson chance so far. NaN unless small."""
-    if not freedom <= _SMALL:
-        return np.where(x <= 0, 0.0, np.nan)
-    shape, steps = freedom / 2, np.arange(1, _MOST_TERMS, dtype=np.float64)
-    first = np.exp(shape * np.log(x / 2) - x / 2 - math.lgamma(shape + 1))
-    return _summed(x, centre, first, np.exp(-centre / 2), 0.5 / (shape + steps), 0.5 / steps)
-
-
-@kernel
-def _summed(
-    x: Floats, centre: Floats, first: Floats, none: Floats, by_shape: Floats, by_count: Floats
-) -> Floats:
-    chances = np.empty(len(x))
-    for row in range(len(x)):
-        if not 0 < x[row] <= _SMALL:
-            chances[row] = 0.0 if x[row] <= 0 else math.nan
-            continue
-        density, count, so_far = first[row], none[row], none[row]
-        total = density * so_far
-        for n in range(len(by_shape)):
-            growth = x[row] * by_shape[n]
-            density, count = density * growth, count * (centre[row] * by_count[n])
-            so_far += count
-            total += density * so_far
-            if density < 1e-17 and growth < 0.5:
-                break
-        chances[row] = min(total, 1.0)
+    long_loops()
+    chances, room = np.empty(len(x)), np.empty((6, _TILE))
+    shape, log_gamma = freedom / 2, math.lgamma(freedom / 2 + 1)
+    half, mean, density, count, so_far, total = room[0], room[1], room[2], room[3], room[4], room[5]
+    for first in range(0, len(x), _TILE):
+        points, centres, found = x[first:], centre[first:], chances[first : first + _TILE]
+        largest = 0.0
+        for r in range(len(found)):
+            half[r] = points[r] / 2 if 1e-300 < points[r] <= _SMALL else 1e-300
+            mean[r], largest = centres[r] / 2, max(largest, half[r])
+        for r in range(len(found)):
+            density[r] = unbounded_exp(shape * log(half[r]) - half[r] - log_gamma)
+            count[r] = so_far[r] = unbounded_exp(-mean[r])
+            total[r] = density[r] * so_far[r]
+        # Past this many terms the densities are below 1e-17.
+        for n in range(1, int(largest + 8.9 * math.sqrt(largest)) + 11):
+            by_shape, by_count = 1 / (shape + n), 1 / n
+            for r in range(len(found)):
+                density[r] *= half[r] * by_shape
+                count[r] *= mean[r] * by_count
+                so_far[r] += count[r]
+                total[r] += density[r] * so_far[r]
+        for r in range(len(found)):
+            small = points[r] <= _SMALL and freedom <= _SMALL
+            found[r] = 0.0 if points[r] <= 0 else min(total[r], 1.0) if small else math.nan
     return chances

@@ -35,15 +35,20 @@ class SquareRoot(DiscountCurve):
         smaller = self.volatility**2 / (2 * larger) if larger else 0.0
         return (larger, smaller) if self.speed >= 0 else (smaller, larger)
 
-    def loading_and_slope(self, years: Floats) -> tuple[Floats, Floats]:
+    def _loading_parts(self, years: Floats) -> tuple[Floats, Floats, Floats]:
+        """B is the first over the last, and its slope is the second over the last's square."""
         plus, minus = self._halves
         fade, spent = np.exp(-(plus + minus) * years), decayed(plus + minus, years)
-        below = fade + plus * spent
+        return spent, fade, fade + plus * spent
+
+    def loading_and_slope(self, years: Floats) -> tuple[Floats, Floats]:
+        spent, fade, below = self._loading_parts(years)
         return spent / below, fade / below**2
 
     def loading(self, years: Floats) -> Floats:
         """B."""
-        return self.loading_and_slope(years)[0]
+        spent, _, below = self._loading_parts(years)
+        return spent / below
 
     def _integrated_loading(self, years: Floats) -> Floats:
         plus, minus = self._halves
