@@ -16,7 +16,6 @@ class Workload:
     """Two ways to the same values. All that `service` and `peer` do is timed."""
 
     title: str
-    trades: int
     service: Side
     peer: Side
     peer_name: str

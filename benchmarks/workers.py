@@ -19,7 +19,7 @@ import redis
 import typer
 
 from app.services.embedded import embedded_redis
-from app.services.store import connect
+from app.services.link import connect
 from benchmarks.market import rising_curve
 from benchmarks.service import Json
 from tests.support.deployment import eventually

@@ -3,7 +3,7 @@ from fastapi.testclient import TestClient
 from hypothesis import HealthCheck, settings
 
 from app.services.embedded import embedded_redis
-from app.services.store import connect
+from app.services.link import connect
 from tests.api.clients import app_with
 from tests.support.api import Api
 from tests.support.process import running_service

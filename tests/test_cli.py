@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 from app import __version__
 from app.cli import command
 from app.services.embedded import embedded_redis
-from app.services.store import connect
+from app.services.link import connect
 from tests.api.bodies import CALIBRATION, DATED_BOOK, ESTR, stored
 from tests.support.api import Api
 from tests.support.deployment import eventually, is_listening

@@ -12,7 +12,7 @@ from app.errors import InvalidRequestError, NotFoundError, UnavailableError
 _TIMEOUT = httpx.Timeout(None, connect=10)
 
 
-def content_of(response: httpx.Response) -> dict[str, Any]:
+def answer_of(response: httpx.Response) -> dict[str, Any]:
     """The answer, or the problem as the error that the service itself raised."""
     status = response.status_code
     try:

@@ -15,9 +15,9 @@ from app.schemas.parsing import abridged, parse
 from app.schemas.requests import PriceRequest
 from app.services.calibrations import calibrated
 from app.services.embedded import embedded_redis
+from app.services.link import connect
 from app.services.prices import priced
 from app.services.service import Service
-from app.services.store import connect
 
 
 def _use_cases(service: Service) -> dict[str, tuple[Any, Callable[[Any], Any]]]:

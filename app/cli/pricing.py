@@ -162,5 +162,7 @@ def calibrate(
         draft.add("curve", curve, type=curve_type, frequency=frequency, unit=curve_unit)
         draft.add_market(forecast or [], fixings or [])
         draft.add("model", model)
+        if date and "curve" not in draft.content:  # The model then makes its own.
+            draft.content.setdefault("valuation_date", date)
         draft.set_fields(fields or [], fixed=_names(fixed), name=name)
         run.finish("/v1/calibrations", draft, reports.calibration)

@@ -3,7 +3,7 @@
 from pydantic_core import to_json
 from rich.console import Console
 
-from app.cli.client import connected, content_of
+from app.cli.client import answer_of, connected
 from app.cli.output import Record
 from app.cli.waiting import as_job
 from app.errors import RatesmithError
@@ -28,7 +28,7 @@ def post(url: str, key: str | None, path: str, request: Record, job: bool | None
         with Console(stderr=True).status("Working"):
             response = client.post(path, content=body)
         try:
-            return content_of(response)
+            return answer_of(response)
         except RatesmithError as refusal:
             if not (field and job is None and "POST /v1/jobs" in str(refusal)):
                 raise

@@ -9,7 +9,7 @@ import httpx
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from app.cli.client import content_of
+from app.cli.client import answer_of
 from app.cli.output import Record
 from app.errors import InvalidRequestError, RatesmithError
 
@@ -25,7 +25,7 @@ def _looked_up(client: httpx.Client, id_: str) -> Record:
         with suppress(httpx.TransportError):
             response = client.get(f"/v1/jobs/{id_}", timeout=_ASKING_SECONDS)
             if response.status_code not in (429, 502, 503, 504):
-                return content_of(response)
+                return answer_of(response)
         time.sleep(1)
     raise RatesmithError(f"The server stopped answering. The job goes on: see GET /v1/jobs/{id_}.")
 
@@ -54,7 +54,7 @@ def _awaited(client: httpx.Client, job: Record) -> Record:
 
 def _result(client: httpx.Client, body: bytes) -> Any:
     key = {"Idempotency-Key": secrets.token_hex(16)}
-    job = content_of(client.post("/v1/jobs", content=body, headers=key))
+    job = answer_of(client.post("/v1/jobs", content=body, headers=key))
     try:
         job = _awaited(client, job)
     except KeyboardInterrupt:

@@ -63,6 +63,11 @@ def sort_keys(owner: Ints, times: Floats) -> NDArray[np.complex128]:
     return keys
 
 
+def rounded_keys(owner: Ints, times: Floats) -> NDArray[np.complex128]:
+    """The same, and equal for times that differ only by rounding."""
+    return sort_keys(owner, times.round(10))
+
+
 @kernel
 def running_sum(owner: Ints, values: Floats) -> Floats:
     """The cumulative sum, begun anew for each owner."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from operator import attrgetter, itemgetter
-from typing import Any, Literal, TypeVar, cast, get_args, get_origin
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from app.core.faults import UnpriceableError
 from app.errors import InvalidRequestError
 from app.schemas.answers import FaultCode
 from app.schemas.base import Terms
-from app.schemas.columns import FREE_CHOICES, Book, Columns, grouped
+from app.schemas.columns import FREE_CHOICES, Book, Columns, grouped, is_choice
 from app.schemas.times import Point
 
 Item = TypeVar("Item")
@@ -23,12 +23,6 @@ Outcome = TypeVar("Outcome")
 BATCH_SIZE = 2048
 
 
-def _is_choice(annotation: Any) -> bool:
-    if annotation in (str, bool, int) or get_origin(annotation) is Literal:
-        return True
-    return get_origin(annotation) is not list and any(map(_is_choice, get_args(annotation)))
-
-
 @cache
 def _shared(kind: type[Terms]) -> dict[str, Callable[[list[Any]], Sequence[object]]]:
     """For each field that a batch has in common, what of a column must be the same."""
@@ -36,7 +30,7 @@ def _shared(kind: type[Terms]) -> dict[str, Callable[[list[Any]], Sequence[objec
     def label(annotation: Any) -> Callable[[list[Any]], Sequence[object]]:
         if isinstance(annotation, type) and issubclass(annotation, Terms):
             return _labels
-        return list if _is_choice(annotation) else lambda column: list(map(type, column))
+        return list if is_choice(annotation) else lambda column: list(map(type, column))
 
     fields = {name: field.annotation for name, field in kind.model_fields.items()}
     return {n: label(a) for n, a in fields.items() if n not in FREE_CHOICES and a is not float}

@@ -60,9 +60,9 @@ def doubts(trades: Sequence[Trade], position: Position) -> dict[int, str]:
             if ratio := flows.ratio:
                 early = _fixed_before(claim.expiry, flows.owner, ratio.fixing, ratio.weight)
                 found |= dict.fromkeys(early.nonzero()[0].tolist(), _LATE_EXPIRY)
-    if position.statement:
+    if position.legs:
         pays = np.zeros(len(trades), np.bool_)
-        for leg in position.statement:
+        for leg in position.legs:
             pays[leg.owner] = True
         if np.count_nonzero(pays) < len(pays):
             found |= dict.fromkeys(np.flatnonzero(~pays).tolist(), _FINISHED)

@@ -31,7 +31,7 @@ from app.core.reporting import add_cash_flows, results_of
 from app.core.totals import total_of
 from app.schemas.answers import Remark
 from app.schemas.columns import values_of
-from app.schemas.conventions import INDEXES
+from app.schemas.conventions import currency_of
 from app.schemas.instruments.base import Trade
 from app.schemas.methods import AUTO, Method
 from app.schemas.results import Result, Total
@@ -189,7 +189,12 @@ def _outcomes(
         yield from run_batches(trades, finished, group)
 
 
-def price_book(trades: Sequence[Trade], pricing: Pricing) -> PricedBook:
+def price_book(
+    trades: Sequence[Trade],
+    pricing: Pricing,
+    pointer: Callable[[int], str] = "/instruments/{}".format,
+) -> PricedBook:
+    """`pointer` says where each trade is in the request, for warnings."""
     results: list[Result] = [{}] * len(trades)
     warnings: dict[int, str] = {}
     indexes = set()
@@ -207,13 +212,14 @@ def price_book(trades: Sequence[Trade], pricing: Pricing) -> PricedBook:
             indexes.add(getattr(trades[places[0]], "index", None))
 
     remarks: list[Remark] = [
-        {"pointer": f"/instruments/{at}", "detail": warnings[at]} for at in sorted(warnings)
+        {"pointer": pointer(at), "detail": warnings[at]} for at in sorted(warnings)
     ]
-    if len(currencies := {INDEXES[index].currency for index in indexes if index}) > 1:
+    if len(currencies := {currency_of(index) for index in indexes if index}) > 1:
         detail = (
-            f"One curve priced trades in {', '.join(sorted(currencies))}, and `total` adds them up."
+            f"One curve priced trades in {', '.join(sorted(currencies))}, and `total` adds them "
+            "up. Send one request for each."
         )
         remarks.insert(
-            0, {"pointer": "/instruments", "detail": f"{detail} Send one request for each."}
+            0, {"pointer": pointer(len(trades) - 1).rpartition("/")[0], "detail": detail}
         )
     return PricedBook(results, total_of(results), remarks)

@@ -56,7 +56,7 @@ def _row_prices(task: Task, claim: Claim) -> Floats:
     assert isinstance(claim, Caplets | Baskets)
     flows = claim.flows
     alone = replace(claim, flows=replace(flows, owner=np.arange(len(flows.pay))))
-    position = Position(task.position.timeline, [alone], task.position.statement)
+    position = Position(task.position.timeline, [alone], task.position.legs)
     rows = replace(task, position=position, notionals=task.notionals[flows.owner])
     return choose(position, task.model, task.method).price(rows).values if rows.count else flows.pay
 

@@ -8,11 +8,11 @@ from app.files.numbers import Numbers
 from app.files.readings import FileError
 from app.files.tables import Cell, Row, Table, distinct, key
 from app.files.times import length
-from app.schemas.conventions import INDEXES, MONTHS, Index
+from app.schemas.conventions import INDEXES, MONTHS, Index, currency_of
 
-Terms = dict[str, Any]
+QuoteFields = dict[str, Any]
 # From the parts of a key, what it quotes, or None if it is of something else.
-KeyReader = Callable[[list[str], Index], Terms | None]
+KeyReader = Callable[[list[str], Index], QuoteFields | None]
 
 _VOLATILITY_TYPES = {"RATE_NVOL": "normal", "RATE_LNVOL": "lognormal", "RATE_SLNVOL": "lognormal"}
 
@@ -25,16 +25,16 @@ def index_tenor(index: Index) -> str:
     return "1D" if index.overnight else f"{MONTHS[index.frequency]}M"
 
 
-def spot_lag(days: int, index: Index | None) -> Terms:
+def spot_lag(days: int, index: Index | None) -> QuoteFields:
     """Nothing if it is the index's own, so that the curve has the id that it has without it."""
     return {} if index and index.spot_lag == days else {"spot_lag": days}
 
 
-def _start(text: str, index: Index) -> Terms:
+def _start(text: str, index: Index) -> QuoteFields:
     return spot_lag(int(text[0]), index) if text in ("0D", "1D", "2D", "3D") else {"start": text}
 
 
-def rate_quote(parts: list[str], index: Index) -> Terms | None:
+def rate_quote(parts: list[str], index: Index) -> QuoteFields | None:
     own = index_tenor(index)
     match parts:
         case ["IR_SWAP", "RATE", index.currency, start, floating, tenor] if floating == own:
@@ -49,10 +49,10 @@ def rate_quote(parts: list[str], index: Index) -> Terms | None:
     return None
 
 
-def volatility_quote(parts: list[str], index: Index) -> Terms | None:
+def volatility_quote(parts: list[str], index: Index) -> QuoteFields | None:
     match parts:
         case ["SWAPTION", kind, index.currency, expiry, tenor, "ATM"]:
-            terms: Terms = {"expiry": length(expiry) or expiry}
+            terms: QuoteFields = {"expiry": length(expiry) or expiry}
         case ["CAPFLOOR", kind, index.currency, tenor, floating, "0", "0", strike] if (
             floating == index_tenor(index)
         ):
@@ -64,9 +64,15 @@ def volatility_quote(parts: list[str], index: Index) -> Terms | None:
     return terms | {"tenor": length(tenor) or tenor, "volatility_type": _VOLATILITY_TYPES[kind]}
 
 
+def has_shifted(table: Table, rows: list[Row], index: str | None) -> bool:
+    """Whether any volatility in the index's currency is shifted log-normal."""
+    keys, wanted = table.keys.index("key"), f"/RATE_SLNVOL/{currency_of(index or '')}/"
+    return any(wanted in row.texts[keys].upper() for row in rows)
+
+
 def keyed_quotes(
     table: Table, rows: list[Row], index: str | None, read: KeyReader
-) -> Iterator[tuple[Terms, float, Cell]]:
+) -> Iterator[tuple[QuoteFields, float, Cell]]:
     """The terms, the value and the cell of each key that `read` takes for the index."""
     if index is None:
         raise FileError("A file of keys can hold many markets. Give `index` to pick one.")

@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic_core import PydanticCustomError
 
-from app.files.keys import Terms, is_keyed, keyed_quotes, volatility_quote
+from app.files.keys import QuoteFields, has_shifted, is_keyed, keyed_quotes, volatility_quote
 from app.files.numbers import Inference, Numbers, is_number
 from app.files.readings import FileError, Reading
 from app.files.tables import Cell, Row, Table, distinct, key, read_table
@@ -12,13 +12,16 @@ from app.files.times import DATE_COLUMNS, Times, length, length_or_years
 from app.schemas.files import Unit, VolatilityFileOptions, VolatilityGrid
 from app.schemas.times import Period, read_point
 
-Entry = tuple[Terms, float, Cell]
+Entry = tuple[QuoteFields, float, Cell]
 
 _EXPIRIES = ("expiry", "expiries", "optionexpiry", "optiontenor", "option")
 _TENORS = ("tenor", "tenors", "swaptenor", "term", "swap")
 _VALUES = ("volatility", "vol", "value", "quote", "mid", "normalvol", "normalvolatility")
 _EXPECTED = (
     "a row of tenors above a column of expiries, or the columns `expiry`, `tenor` and `volatility`"
+)
+_UNSHIFTED = (
+    "RATE_SLNVOL keys are shifted log-normal, but are read with no shift. Give theirs as `shift`."
 )
 # The sizes that quotes have in each unit. No size fits two.
 _SIZES: dict[str, dict[Unit, tuple[float, float]]] = {
@@ -62,7 +65,7 @@ def _tenors_run_down(table: Table, side: int, options: VolatilityFileOptions) ->
 
 def _matrix_cells(
     table: Table, rows: list[Row], options: VolatilityFileOptions
-) -> list[tuple[Terms, Cell | None]]:
+) -> list[tuple[QuoteFields, Cell | None]]:
     across = {at: end for at, text in enumerate(table.headings) if (end := length_or_years(text))}
     dates = table.find(DATE_COLUMNS)
     sides = [
@@ -80,7 +83,7 @@ def _matrix_cells(
     names = (
         ("tenor", "expiry") if _tenors_run_down(table, sides[0], options) else ("expiry", "tenor")
     )
-    times, cells = Times(table), list[tuple[Terms, Cell | None]]()
+    times, cells = Times(table), list[tuple[QuoteFields, Cell | None]]()
     for row in rows:
         down = times.point(table.required(row, sides[0]))
         cells += [
@@ -92,7 +95,7 @@ def _matrix_cells(
 
 def _list_cells(
     table: Table, rows: list[Row], options: VolatilityFileOptions
-) -> list[tuple[Terms, Cell | None]]:
+) -> list[tuple[QuoteFields, Cell | None]]:
     if (strikes := table.find(("strike", "fixedrate", "moneyness", "offset"))) is not None:
         for row in rows:
             if (cell := table.cell(row, strikes)) and cell.text.upper() != "ATM":
@@ -123,7 +126,10 @@ def _entries(table: Table, options: VolatilityFileOptions) -> list[Entry]:
             raise FileError(
                 "The keys are of two kinds. Give `volatility_type`: normal or lognormal."
             )
-        return [entry for entry in entries if entry[0]["volatility_type"] == kind]
+        chosen = [entry for entry in entries if entry[0]["volatility_type"] == kind]
+        if kind == "lognormal" and not options.shift and has_shifted(table, rows, options.index):
+            table.notes.append(_UNSHIFTED)
+        return chosen
 
     if not options.volatility_type:
         raise FileError("Give `volatility_type`: normal or lognormal. It is never guessed.")
@@ -162,7 +168,7 @@ def _grid(entries: list[Entry]) -> VolatilityGrid | None:
     return {"type": "swaption_matrix", "expiries": expiries, "tenors": tenors, "values": rows}
 
 
-def _quote(terms: Terms, value: float, options: VolatilityFileOptions) -> dict[str, Any]:
+def _quote(terms: QuoteFields, value: float, options: VolatilityFileOptions) -> dict[str, Any]:
     instrument = {"type": "swaption", "side": "payer"} if "expiry" in terms else {"type": "cap"}
     instrument |= terms | ({"index": options.index} if options.index else {})
     kind = instrument.pop("volatility_type")

@@ -17,7 +17,7 @@ from pydantic_core import from_json, to_json
 
 from app.schemas.answers import Remark
 from app.schemas.base import Doubts, Terms
-from app.schemas.columns import FREE_CHOICES, Book, Columns, grouped
+from app.schemas.columns import FREE_CHOICES, Book, Columns, grouped, is_choice
 from app.schemas.instruments import Instrument
 from app.schemas.instruments.base import Trade
 from app.schemas.parsing import adapter, parse
@@ -81,7 +81,7 @@ def _read(
         if list in forms:
             return None
         columns[name] = np.fromiter(values, float if forms == {float} else object, len(values))
-        if name not in FREE_CHOICES and forms & {str, int, bool}:
+        if name not in FREE_CHOICES and is_choice(inner):
             labels.append(values)
         elif name not in FREE_CHOICES and len(forms) > 1:
             labels.append(list(map(type, values)))

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, ValidationInfo, model_validator
 from typing_extensions import TypeAliasType
 
-from app.schemas.base import AnyCase, Terms, doubt, refusal
+from app.schemas.base import AnyCase, Terms, refusal
 from app.schemas.conventions import VolatilityType
 from app.schemas.guesses import ModelGuess
 from app.schemas.instruments.bonds import Bond, BondOption
@@ -14,7 +14,11 @@ from app.schemas.instruments.swaps import Swaption
 from app.schemas.requests import MarketRequest
 from app.schemas.stored import Nameable
 from app.schemas.times import Date
-from app.schemas.units import Amount, Rate, check_lognormal_volatility, check_normal_volatility
+from app.schemas.units import (
+    Amount,
+    Rate,
+    check_quoted_volatility,
+)
 
 MAX_CALIBRATION_QUOTES = 5_000
 MAX_NAMES = 250
@@ -57,11 +61,9 @@ class CalibrationQuote(Terms):
                 raise refusal("`volatility_type` does not go with `price`.", "volatility_type")
         elif self.volatility_type is None:
             raise refusal("Give `volatility_type`: normal or lognormal.", "volatility_type")
-        elif self.volatility_type == "normal":
-            check_normal_volatility(self.volatility, info, "volatility")
-        elif check_lognormal_volatility(self.volatility, info, "volatility") < 0.02:
-            detail = f"{self.volatility:g} is low for a log-normal volatility. Is it a normal one?"
-            doubt(info, detail, "volatility")
+        else:
+            lognormal = self.volatility_type == "lognormal"
+            check_quoted_volatility(self.volatility, info, lognormal=lognormal)
         return self
 
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import Any, TypeVar, cast, overload
+from typing import Any, Literal, TypeVar, cast, get_args, get_origin, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,13 @@ FREE_CHOICES = {"id", "side", "right"}
 
 Rows = NDArray[np.int64]
 Item = TypeVar("Item", bound=Terms)
+
+
+def is_choice(annotation: Any) -> bool:
+    """Whether trades must agree in such a field's value to share a batch, and not just its form."""
+    if annotation in (str, bool, int) or get_origin(annotation) is Literal:
+        return True
+    return get_origin(annotation) is not list and any(map(is_choice, get_args(annotation)))
 
 
 def values_of(items: Sequence[object], field: str) -> Sequence[Any]:

@@ -71,7 +71,11 @@ class Index:
 
     @property
     def currency(self) -> str:
-        return self.name[:3]
+        return currency_of(self.name)
+
+
+def currency_of(index: str) -> str:
+    return index[:3]
 
 
 INDEXES = {

@@ -8,10 +8,9 @@ from typing_extensions import TypeAliasType
 from app.schemas.base import AnyCase, Terms
 from app.schemas.lognormal_models import CorrelationDecay, MarketFactors
 from app.schemas.models import MAX_FACTORS, PriceOfRisk, Speed, check_correlation
-from app.schemas.piecewise import MAX_PIECES, check_pieces
+from app.schemas.piecewise import PieceTimes, check_pieces, number_or_pieces
 from app.schemas.stored import Stored
 from app.schemas.surfaces import Alpha, Beta, Nu, Rho
-from app.schemas.times import MAX_YEARS
 from app.schemas.units import (
     Correlation,
     LognormalVolatility,
@@ -24,9 +23,7 @@ from app.schemas.units import (
 class StepwiseGuess(Terms):
     """The times at which a parameter changes. Each of its values is fitted."""
 
-    times: Annotated[
-        list[Annotated[float, Field(gt=0, le=MAX_YEARS)]], Field(max_length=MAX_PIECES)
-    ]
+    times: PieceTimes
     """Years on the model clock at which the value changes, rising."""
     values: list[float] | None = None
 
@@ -71,27 +68,23 @@ class ForwardPiecesGuess(StepwiseGuess):
     """First guesses, as decimals: one more than `times`."""
 
 
-def _form(value: object) -> str:
-    return "piecewise" if isinstance(value, dict | StepwiseGuess) else "number"
-
-
 VolatilityGuess = Annotated[
     Annotated[NormalVolatility, Tag("number")]
     | Annotated[PiecewiseVolatilityGuess, Tag("piecewise")],
-    Discriminator(_form),
+    Discriminator(number_or_pieces),
 ]
 LognormalGuess = Annotated[
     Annotated[LognormalVolatility, Tag("number")]
     | Annotated[PiecewiseLognormalGuess, Tag("piecewise")],
-    Discriminator(_form),
+    Discriminator(number_or_pieces),
 ]
 ForwardVolatilityGuess = Annotated[
     Annotated[LognormalVolatility, Tag("number")] | Annotated[ForwardPiecesGuess, Tag("piecewise")],
-    Discriminator(_form),
+    Discriminator(number_or_pieces),
 ]
 SpeedGuess = Annotated[
     Annotated[Speed, Tag("number")] | Annotated[PiecewiseSpeedGuess, Tag("piecewise")],
-    Discriminator(_form),
+    Discriminator(number_or_pieces),
 ]
 
 

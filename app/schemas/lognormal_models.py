@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, Tag
 
-from app.schemas.piecewise import PiecewiseLognormalVolatility, Stepwise
+from app.schemas.piecewise import PiecewiseLognormalVolatility, Stepwise, number_or_type
 from app.schemas.stored import Nameable
 from app.schemas.units import LognormalVolatility, Rate
 
@@ -19,17 +19,11 @@ class VolatilityPerForward(Stepwise):
     """As decimals, and one more than `times`: the first holds from today, and the last for ever."""
 
 
-def _form(value: object) -> object:
-    if isinstance(value, dict):
-        return value.get("type")
-    return getattr(value, "type", "number")
-
-
 _Number = Annotated[LognormalVolatility, Tag("number")]
 _OverTime = Annotated[PiecewiseLognormalVolatility, Tag("piecewise")]
 _PerForward = Annotated[VolatilityPerForward, Tag("per_forward")]
-EffectiveVolatility = Annotated[_Number | _OverTime, Discriminator(_form)]
-ForwardVolatility = Annotated[_Number | _OverTime | _PerForward, Discriminator(_form)]
+EffectiveVolatility = Annotated[_Number | _OverTime, Discriminator(number_or_type)]
+ForwardVolatility = Annotated[_Number | _OverTime | _PerForward, Discriminator(number_or_type)]
 CorrelationDecay = Annotated[float, Field(ge=0, le=100)]
 MarketFactors = Annotated[int, Field(ge=1, le=MAX_MARKET_FACTORS)]
 

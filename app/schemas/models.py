@@ -8,8 +8,7 @@ from typing_extensions import TypeAliasType
 
 from app.schemas.base import Terms, refusal
 from app.schemas.lognormal_models import LognormalModel
-from app.schemas.piecewise import Piecewise as Piecewise
-from app.schemas.piecewise import PiecewiseVolatility as PiecewiseVolatility
+from app.schemas.piecewise import Piecewise, PiecewiseVolatility, number_or_pieces
 from app.schemas.quoted_models import QuotedModel
 from app.schemas.stored import Nameable, Stored
 from app.schemas.units import Correlation, NormalVolatility, Rate, RootVolatility
@@ -27,17 +26,13 @@ class PiecewiseSpeed(Piecewise):
     """Speeds per year, one more than `times`: the first holds from today, and the last for ever."""
 
 
-def _number_or_object(value: object) -> str:
-    return "piecewise" if isinstance(value, dict | Piecewise) else "number"
-
-
 Volatility = Annotated[
     Annotated[NormalVolatility, Tag("number")] | Annotated[PiecewiseVolatility, Tag("piecewise")],
-    Discriminator(_number_or_object),
+    Discriminator(number_or_pieces),
 ]
 MeanReversion = Annotated[
     Annotated[Speed, Tag("number")] | Annotated[PiecewiseSpeed, Tag("piecewise")],
-    Discriminator(_number_or_object),
+    Discriminator(number_or_pieces),
 ]
 PriceOfRisk = Annotated[float, Field(ge=-100, le=100)]
 

@@ -12,6 +12,23 @@ from app.schemas.units import LognormalVolatility, NormalVolatility
 MAX_PIECES = 200
 
 
+PieceTimes = Annotated[
+    list[Annotated[float, Field(gt=0, le=MAX_YEARS)]], Field(max_length=MAX_PIECES)
+]
+
+
+def number_or_pieces(value: object) -> str:
+    """Which member of a parameter's union a value is, where there is one kind of object."""
+    return "piecewise" if isinstance(value, dict | Terms) else "number"
+
+
+def number_or_type(value: object) -> str | None:
+    """The same, where there are several."""
+    if isinstance(value, dict):
+        return str(value["type"]) if "type" in value else None
+    return getattr(value, "type", "number")
+
+
 def check_pieces(times: list[float], values: int) -> None:
     if any(later <= earlier for earlier, later in pairwise(times)):
         raise refusal(f"`times` must rise, but they are {times}.", "times")
@@ -26,9 +43,7 @@ def check_pieces(times: list[float], values: int) -> None:
 class Stepwise(Terms):
     """Values that each hold between two times."""
 
-    times: Annotated[
-        list[Annotated[float, Field(gt=0, le=MAX_YEARS)]], Field(max_length=MAX_PIECES)
-    ]
+    times: PieceTimes
     """Years on the model clock at which the value changes, rising."""
     values: list[float]
 

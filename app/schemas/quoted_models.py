@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from app.schemas.base import Named, refusal
-from app.schemas.piecewise import PiecewiseLognormalVolatility, PiecewiseVolatility
+from app.schemas.piecewise import PiecewiseLognormalVolatility, PiecewiseVolatility, number_or_type
 from app.schemas.stored import Nameable
 from app.schemas.surfaces import (
     Alpha,
@@ -24,12 +24,6 @@ from app.schemas.surfaces import (
 from app.schemas.units import LognormalVolatility, NormalVolatility, Rate
 
 
-def _form(value: object) -> str | None:
-    if isinstance(value, dict):
-        return str(value["type"]) if "type" in value else None
-    return getattr(value, "type", "number")
-
-
 class Black(Nameable):
     """The shifted forward rate is log-normal. For a bond option, the dirty forward price is."""
 
@@ -40,7 +34,7 @@ class Black(Nameable):
         | Annotated[LognormalSwaptionMatrix, Tag("swaption_matrix")]
         | Annotated[SabrCube, Tag("sabr_cube")]
         | Annotated[LognormalCapletSurface, Tag("caplet_surface")],
-        Discriminator(_form),
+        Discriminator(number_or_type),
     ]
     """Log-normal volatility, as a decimal: 25% is 0.25."""
     shift: Rate = 0.0
@@ -56,7 +50,7 @@ class Bachelier(Nameable):
         | Annotated[PiecewiseVolatility, Tag("piecewise")]
         | Annotated[NormalSwaptionMatrix, Tag("swaption_matrix")]
         | Annotated[NormalCapletSurface, Tag("caplet_surface")],
-        Discriminator(_form),
+        Discriminator(number_or_type),
     ]
     """Normal volatility, as a decimal: 90 basis points a year is 0.009."""
 

@@ -6,6 +6,9 @@ from pydantic import AfterValidator, Field, ValidationInfo
 
 from app.schemas.base import Unless, doubt, refusal
 
+# Just under the limits of 1 and 5, for what is fitted or implied and must be valid to send back.
+HIGHEST_NORMAL, HIGHEST_LOGNORMAL = 0.99, 4.99
+
 _HIGH_RATE = 0.25
 _HIGH_NORMAL_VOLATILITY = 0.05
 _LOW_PRICE = 2.0
@@ -43,6 +46,14 @@ def check_normal_volatility(value: float, info: ValidationInfo, field: str = "")
 
 def check_lognormal_volatility(value: float, info: ValidationInfo, field: str = "") -> float:
     return check_decimal(value, info, "log-normal volatility", 2.0, limit=5.0, field=field)
+
+
+def check_quoted_volatility(value: float, info: ValidationInfo, *, lognormal: bool) -> None:
+    if not lognormal:
+        check_normal_volatility(value, info, "volatility")
+    elif 0 < check_lognormal_volatility(value, info, "volatility") < 0.02:
+        detail = f"{value:g} is low for a log-normal volatility. Is it a normal one?"
+        doubt(info, detail, "volatility")
 
 
 def _root_volatility(value: float, info: ValidationInfo) -> float:

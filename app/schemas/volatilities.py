@@ -6,7 +6,7 @@ from pydantic import Field, ValidationInfo, model_validator
 from typing_extensions import TypeAliasType
 
 from app.schemas.answers import Answer, Ids, TradeError, Warned
-from app.schemas.base import Named, Terms, doubt, refusal
+from app.schemas.base import Named, Terms, refusal
 from app.schemas.conventions import INDEXES, VolatilityType
 from app.schemas.instruments.bonds import BondForwardOption, BondFutureOption, BondOption
 from app.schemas.instruments.periods import Cap, Floor, FraOption, RateFutureOption
@@ -14,7 +14,11 @@ from app.schemas.instruments.swaps import Swaption
 from app.schemas.models import Model
 from app.schemas.requests import MAX_TRADES, MarketRequest
 from app.schemas.stored import Nameable
-from app.schemas.units import Amount, Rate, check_lognormal_volatility, check_normal_volatility
+from app.schemas.units import (
+    Amount,
+    Rate,
+    check_quoted_volatility,
+)
 
 MAX_CAP_QUOTES = 5_000
 
@@ -82,11 +86,7 @@ class CapQuote(Convention):
 
     @model_validator(mode="after")
     def _plausible(self, info: ValidationInfo) -> Self:
-        if not self.lognormal:
-            check_normal_volatility(self.volatility, info, "volatility")
-        elif 0 < check_lognormal_volatility(self.volatility, info, "volatility") < 0.02:
-            detail = f"{self.volatility:g} is low for a log-normal volatility. Is it a normal one?"
-            doubt(info, detail, "volatility")
+        check_quoted_volatility(self.volatility, info, lognormal=self.lognormal)
         return self
 
 

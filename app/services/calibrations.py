@@ -23,7 +23,9 @@ from app.errors import InvalidRequestError, NotFoundError
 from app.schemas.answers import Ids, Remark
 from app.schemas.calibration import CalibrationRequest
 from app.schemas.curves import Curve, QuotedCurve
+from app.schemas.guesses import EquilibriumGuess
 from app.schemas.model_answers import CalibrationAnswer, Fit
+from app.schemas.models import Equilibrium
 from app.schemas.parsing import adapter
 from app.schemas.stored import Stored
 from app.services.curves import Curves, joined_holidays
@@ -35,7 +37,6 @@ from app.services.memo import Memo
 from app.services.models import Models
 from app.services.store import Record
 
-_OWN_CURVE = ("vasicek", "cir", "stochastic_mean")
 _POLL_SECONDS = 0.02
 
 
@@ -58,7 +59,7 @@ def prepared(curves: Curves, models: Models, request: CalibrationRequest) -> Pre
     model = models.known(given).definition if isinstance(given, Stored) else given
     guess = model.model_dump(exclude={"name"})
     parameters = Parameters(guess, request.fixed or [], request.bounds or {})
-    if request.curve is None and model.type in _OWN_CURVE:
+    if request.curve is None and isinstance(model, EquilibriumGuess | Equilibrium):
         if request.forecast_curves:
             detail = "`forecast_curves` need a `curve`. Give one, or remove them."
             raise InvalidRequestError(("/forecast_curves", detail))
@@ -168,7 +169,7 @@ _RESPONSES = Memo[Responses](64)
 
 
 def responses_of(curves: Curves, models: Models, reference: str) -> Responses | None:
-    """For a stored model's id or name. None if it was not calibrated, or not by this engine."""
+    """For a stored model's id or name. None if it was not calibrated."""
     id_, _, record = models.store.read(reference)
     if "request" not in record:
         return None

@@ -1,15 +1,15 @@
 """The limits on a book's cash flows. They are counted from its terms, so a refusal is quick."""
 
 import math
-import random
+from collections.abc import Sequence
 from datetime import date
+from random import Random
 from typing import Any
 
 from app.errors import InvalidRequestError
 from app.schemas.conventions import INDEXES, MONTHS
 from app.schemas.instruments.base import Trade
 from app.schemas.legs import SwapTerms
-from app.schemas.requests import PriceRequest
 from app.schemas.times import Point, years_in
 
 MAX_CASH_FLOWS, MAX_LISTED_CASH_FLOWS = 50_000_000, 1_000_000
@@ -46,13 +46,14 @@ def cash_flows_in(trade: Trade, today: date | None) -> int:
     return max(math.ceil(years * _payments_a_year(terms)), 1)
 
 
-def check_cash_flows(request: PriceRequest, today: date | None) -> None:
-    trades = request.instruments
-    limit = MAX_LISTED_CASH_FLOWS if request.cash_flows else MAX_CASH_FLOWS
+def check_cash_flows(
+    trades: Sequence[Trade], today: date | None, pointer: str, *, listed: bool = False
+) -> None:
+    limit = MAX_LISTED_CASH_FLOWS if listed else MAX_CASH_FLOWS
     if len(trades) * _MOST_IN_A_TRADE <= limit:
         return
-    if not request.cash_flows:  # Counting a usual large book in full would slow it.
-        sample = random.sample(trades, min(_SAMPLE, len(trades)))
+    if not listed:  # Counting a usual large book in full would slow it.
+        sample = Random(0).sample(trades, min(_SAMPLE, len(trades)))
         if (
             sum(cash_flows_in(trade, today) for trade in sample) / len(sample)
             < limit / len(trades) / 4
@@ -61,7 +62,7 @@ def check_cash_flows(request: PriceRequest, today: date | None) -> None:
     if (count := sum(cash_flows_in(trade, today) for trade in trades)) <= limit:
         return
     size = f"The trades have about {count:,} cash flows, over the limit of {limit:,}"
-    if request.cash_flows:
+    if listed:
         detail = f"{size} that one answer lists. Leave out `cash_flows`, or split the book."
         raise InvalidRequestError(("/cash_flows", detail))
-    raise InvalidRequestError(("/instruments", f"{size} in one request. Split the book."))
+    raise InvalidRequestError((pointer, f"{size} in one request. Split the book."))

@@ -6,7 +6,7 @@ from typing import Any
 from app.core.curves.building import build
 from app.core.curves.reports import fit_report, pillar_report, rates_report
 from app.errors import InvalidRequestError, within
-from app.schemas.conventions import Holidays
+from app.schemas.conventions import Holidays, currency_of
 from app.schemas.curve_answers import CurveAnswer, RatesAnswer
 from app.schemas.curves import Curve, CurveDefinition, FittedCurve, QuotedCurve
 from app.schemas.requests import MarketRequest, RatesRequest
@@ -49,7 +49,7 @@ def check_same_market(curve: CurveDefinition, discount: CurveDefinition) -> None
             f"is {discount.valuation_date or 'not given'}. Use curves of one day."
         )
         raise InvalidRequestError(("/valuation_date", detail))
-    if curve.index and discount.index and curve.index[:3] != discount.index[:3]:
+    if curve.index and discount.index and currency_of(curve.index) != currency_of(discount.index):
         detail = f"{curve.index} cannot be discounted on {discount.index}. Use one currency."
         raise InvalidRequestError(("/index", detail))
 
@@ -82,8 +82,7 @@ class Curves:
     ) -> Snapshot:
         """A stored curve as it is, or a given one built, with `today` as its default day."""
         if isinstance(curve, Stored):
-            id_ = self.store.find(curve.id)
-            return self._loaded.get(id_, lambda: self._load(id_)[0])
+            return self._stored(curve.id)
         today = curve.valuation_date or today
         discount = None
         if isinstance(curve, QuotedCurve) and (inner := curve.discount_curve):
@@ -109,6 +108,10 @@ class Curves:
 
         return self._built.get(id_, make)
 
+    def _stored(self, reference: str) -> Snapshot:
+        id_ = self.store.find(reference)
+        return self._loaded.get(id_, lambda: self._load(id_)[0])
+
     def _load(self, reference: str) -> tuple[Snapshot, list[str]]:
         id_, names, record = self.store.read(reference)
         with self.store.reading(id_):
@@ -125,7 +128,7 @@ class Curves:
         return _answer(*self._load(reference))
 
     def rates(self, reference: str, request: RatesRequest) -> RatesAnswer:
-        snapshot, _ = self._load(reference)
+        snapshot = self._stored(reference)
         discount = (snapshot.discount or snapshot).curve
         points = rates_report(snapshot.definition, snapshot.curve, discount, request)
         return {"id": snapshot.id, "points": points, "warnings": []}

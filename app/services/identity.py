@@ -10,7 +10,7 @@ from typing import Any
 
 from app.schemas.base import Terms
 
-_UNORDERED = {"points", "quotes", "notional_schedule", "fixed"}
+_UNORDERED = {"points", "quotes", "fixed"}
 _CANONICAL = json.JSONEncoder(sort_keys=True, separators=(",", ":"), check_circular=False)
 
 

@@ -6,11 +6,26 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
 
 from app.errors import UnavailableError
 from app.services.lanes import waiting_ahead
 
 _SLOW_SECONDS = 1
+
+
+def connect(url: str) -> redis.Redis:
+    """A client that reconnects by itself, and fails quickly while Redis is away."""
+    return redis.Redis.from_url(
+        url,
+        decode_responses=True,
+        encoding_errors="replace",
+        socket_connect_timeout=2,
+        socket_timeout=5,
+        health_check_interval=30,  # Or a subscriber would never notice a host that vanished.
+        retry=Retry(NoBackoff(), 1, (redis.ConnectionError,)),
+    )
 
 
 def _unavailable(cause: str) -> UnavailableError:

@@ -1,10 +1,13 @@
 """From a request's curves, fixings and holidays to the market that prices it."""
 
+from datetime import date
+
 from app.core.claims.market import Market
 from app.core.legs.setting import Setting
 from app.core.records import record
 from app.errors import InvalidRequestError, within
 from app.schemas.answers import Ids, Remark
+from app.schemas.conventions import currency_of
 from app.schemas.curves import Curve, ModelCurve, QuotedCurve
 from app.schemas.models import EquilibriumModel, ModelDefinition
 from app.schemas.requests import MarketRequest
@@ -21,6 +24,10 @@ class ResolvedMarket:
     warnings: list[Remark]
     discount: Snapshot
     forecasts: dict[str, Snapshot]
+
+    @property
+    def today(self) -> date | None:
+        return self.market.setting.valuation_date
 
 
 def _forecast(
@@ -68,7 +75,9 @@ def resolve_market(
     for index, curve in (request.forecast_curves or {}).items():
         pointer = f"/forecast_curves/{index}"
         with within(pointer):
-            if other := next((name for name in forecasts if name[:3] != index[:3]), None):
+            if other := next(
+                (name for name in forecasts if currency_of(name) != currency_of(index)), None
+            ):
                 raise InvalidRequestError(("", f"{index} and {other} differ in currency. Use one."))
             id_, forecast = _forecast(curves, curve, index, discount, request)
         ids.setdefault("forecast_curves", {})[index] = id_

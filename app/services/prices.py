@@ -42,7 +42,7 @@ def planned(
     several_factors = isinstance(pricing.model, Gaussian) and pricing.model.factors > 2
     if several_factors or request.risk or request.scenarios or request.cash_flows:
         waiting_ahead()
-    check_cash_flows(request, resolved.market.setting.valuation_date)
+    check_cash_flows(request.instruments, resolved.today, "/instruments", listed=request.cash_flows)
     figures, labels = risk_plan(curves, models, request, resolved, model)
     shift = request.implied_shift if request.implied_volatilities else None
     pricing = changed(pricing, list_flows=request.cash_flows, implied_shift=shift, extras=figures)
@@ -66,6 +66,7 @@ def priced(
 
 def hedged(curves: Curves, models: Models, request: HedgeRequest) -> HedgeAnswer:
     pricing, resolved, _ = _prepared(curves, models, request, EFFORT)
+    check_cash_flows([*request.liabilities, *request.hedges], resolved.today, "/liabilities")
     quantities, exposures, warnings = hedge(request, pricing)
     return {
         "quantities": quantities.tolist(),
@@ -78,5 +79,6 @@ def hedged(curves: Curves, models: Models, request: HedgeRequest) -> HedgeAnswer
 
 def option_adjusted(curves: Curves, models: Models, request: SpreadRequest) -> SpreadAnswer:
     pricing, resolved, _ = _prepared(curves, models, request, EFFORT)
+    check_cash_flows([each.instrument for each in request.quotes], resolved.today, "/quotes")
     results, warnings = spreads(request, pricing)
     return {"results": results, "ids": resolved.ids, "warnings": resolved.warnings + warnings}

@@ -8,7 +8,7 @@ import numpy as np
 from app.core.risk.curves import Inputs, key_rates
 from app.core.risk.figures import Chained, Figures
 from app.core.risk.ladders import Ladder
-from app.core.risk.models import Parameters
+from app.core.risk.models import ParameterMoves
 from app.core.risk.moves import BASIS_POINT, Move, either_way
 from app.core.risk.scenarios import move_of
 from app.errors import InvalidRequestError, within
@@ -48,7 +48,9 @@ def risk_plan(
     if not kinds and request.scenarios is None:
         return None, {}
     inputs = Inputs(market, resolved.discount, resolved.forecasts)
-    parameters = Parameters(model.definition, None if request.curve else market) if model else None
+    parameters = (
+        ParameterMoves(model.definition, None if request.curve else market) if model else None
+    )
     ladders: dict[str, Ladder | Chained] = {}
     if "delta" in kinds:
         _check_buckets(inputs.count, MAX_BUCKETS, "The curves have", "Ask for `key_rate_delta`.")

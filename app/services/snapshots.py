@@ -8,8 +8,8 @@ import numpy as np
 from pydantic_core import to_json
 
 from app.core.curves.building import Pillars
-from app.core.curves.fitting import Fit
-from app.core.curves.reports import curve_doubts
+from app.core.curves.doubts import curve_doubts
+from app.core.curves.fitting import NelsonSiegelFit
 from app.core.curves.responses import BuiltCurve
 from app.schemas.answers import Remark
 from app.schemas.curves import Curve, CurveDefinition
@@ -59,7 +59,9 @@ class Snapshot(BuiltCurve):
         errors = None if record["errors"] is None else np.array(record["errors"], np.float64)
         fit = None
         if "fit" in record:
-            fit = Fit(**{name: np.array(each, np.float64) for name, each in record["fit"].items()})
+            fit = NelsonSiegelFit(
+                **{name: np.array(each, np.float64) for name, each in record["fit"].items()}
+            )
         return cls(
             record["id"],
             adapter(Curve).validate_json(to_json(record["curve"])),

@@ -18,10 +18,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, Literal
 
-import redis
-from redis.backoff import NoBackoff
-from redis.retry import Retry
-
 from app.errors import NotFoundError, StoreFullError, UnreadableRecordError
 from app.schemas.answers import Page
 from app.services.identity import canonical_text
@@ -101,19 +97,6 @@ _SCRIPTS = {
         return found
     """,
 }
-
-
-def connect(url: str) -> redis.Redis:
-    """A client that reconnects by itself, and fails quickly while Redis is away."""
-    return redis.Redis.from_url(
-        url,
-        decode_responses=True,
-        encoding_errors="replace",
-        socket_connect_timeout=2,
-        socket_timeout=5,
-        health_check_interval=30,  # Or a subscriber would never notice a host that vanished.
-        retry=Retry(NoBackoff(), 1, (redis.ConnectionError,)),
-    )
 
 
 def _checksum(record: Record) -> int:

@@ -12,6 +12,7 @@ from app.schemas.volatilities import (
     ImpliedVolatilityRequest,
     VolatilityAnswer,
 )
+from app.services.cash_flows import check_cash_flows
 from app.services.curves import Curves
 from app.services.markets import resolve_market
 from app.services.models import Models
@@ -23,6 +24,7 @@ def _below(pointer: str, remarks: list[Remark]) -> list[Remark]:
 
 def implied(curves: Curves, request: ImpliedVolatilityRequest) -> VolatilityAnswer:
     resolved = resolve_market(curves, request)
+    check_cash_flows([each.instrument for each in request.quotes], resolved.today, "/quotes")
     found = implied_volatilities(request.quotes, resolved.market, request)
     warnings = resolved.warnings + _below("/quotes", found.warnings)
     return {"results": found.results, "ids": resolved.ids, "warnings": warnings}
@@ -38,6 +40,7 @@ def flattened(curves: Curves, models: Models, request: FlatVolatilityRequest) ->
         )
         raise InvalidRequestError(("/model", detail))
     resolved = resolve_market(curves, request)
+    check_cash_flows(request.instruments, resolved.today, "/instruments")
     found = flat_volatilities(request.instruments, resolved.market, request, engine, kind)
     return {
         "results": found.results,

@@ -55,7 +55,8 @@ def _dated_book(curves: Curves, models: Models) -> None:
     book = [_CAP, *(_SWAPTION | {"calendar": name} for name in calendars)]
     book.append(_SWAPTION | {"fixed_day_count": "30/360", "index": None})
     speed = {"type": "piecewise", "times": [1], "values": [0.1, 0.2]}
-    model = {"type": "hull_white", "volatility": 0.01, "mean_reversion": speed}
+    factor = {"volatility": 0.01, "mean_reversion": speed}
+    model = {"type": "gaussian_hjm", "factors": [factor, factor | {"mean_reversion": 0.8}]}
     priced(curves, models, _parsed(PriceRequest, model=model, instruments=book, risk=["delta"]))
 
 

@@ -4,8 +4,8 @@ import signal
 
 from app.errors import RatesmithError
 from app.logs import journal
+from app.services.link import connect
 from app.services.service import Service
-from app.services.store import connect
 from app.settings import load_settings
 from app.workers.exits import exit_within
 from app.workers.worker import working

@@ -51,7 +51,6 @@ def build(service: Service) -> Workload:
 
     return Workload(
         title=f"{COUNT} Bermudan swaptions",
-        trades=COUNT,
         service=lambda: service.values(trades, curve=stored, model=MODEL),
         peer=lambda: [quantlib_value(trade) for trade in trades],
         peer_name=f"{QUANTLIB}, {GRID} x {GRID}",

@@ -32,7 +32,6 @@ def build(service: Service) -> Workload:
 
     return Workload(
         title=f"{CURVES} new curves of {len(TENORS)} quotes, one request each",
-        trades=CURVES,
         service=stored,
         peer=bootstrapped,
         peer_name=QUANTLIB,

@@ -88,7 +88,6 @@ def build(service: Service) -> Workload:
 
     return Workload(
         title=f"Delta ladder of {COUNT:,} swaps to {len(TENORS)} quotes",
-        trades=COUNT,
         service=lambda: _ladders(service, trades, stored),
         peer=bumped,
         peer_name=QUANTLIB,
@@ -103,7 +102,6 @@ def beside_prices(service: Service) -> Workload:
     body = {"curve": stored, "instruments": trades, "risk": ["delta"]}
     return Workload(
         title="The same ladder, beside the prices alone",
-        trades=COUNT,
         service=lambda: [each["value"] for each in service.post("/v1/prices", body)["results"]],
         peer=lambda: service.values(trades, curve=stored),
         peer_name="Ratesmith",

@@ -51,7 +51,6 @@ def build(service: Service) -> Workload:
     index, engine = ql.Sofr(handle), ql.DiscountingSwapEngine(handle)
     return Workload(
         title=f"{COUNT:,} SOFR swaps",
-        trades=COUNT,
         service=lambda: service.values(trades, curve=stored),
         peer=lambda: [quantlib_swap(trade, index, engine).NPV() for trade in trades],
         peer_name=QUANTLIB,

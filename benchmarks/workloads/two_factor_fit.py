@@ -89,7 +89,6 @@ def workload(
 
     return Workload(
         title=f"Two-factor fit to {len(quotes)} swaptions",
-        trades=len(quotes),
         service=service_error,
         peer=quantlib_error,
         peer_name=QUANTLIB,

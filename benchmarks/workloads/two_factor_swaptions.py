@@ -63,7 +63,6 @@ def build(service: Service) -> Workload:
 
     return Workload(
         title=f"{COUNT:,} two-factor swaptions",
-        trades=COUNT,
         service=lambda: service.values(trades, curve=stored, model=MODEL),
         peer=lambda: [quantlib_value(trade) for trade in trades],
         peer_name=QUANTLIB,

@@ -56,7 +56,6 @@ def build(service: Service) -> Workload:
 
     return Workload(
         title=f"{COUNT:,} swaptions from a volatility matrix",
-        trades=COUNT,
         service=lambda: service.values(trades, curve=curve, model=model),
         peer=lambda: [quantlib_value(trade) for trade in trades],
         peer_name=QUANTLIB,

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from app.services.store import connect
+from app.services.link import connect
 from tests.api.bodies import CALIBRATION, FLAT, altered, pointers, stored
 from tests.api.clients import client_with
 from tests.support.deployment import eventually

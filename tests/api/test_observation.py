@@ -9,7 +9,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from app.logs import Journal
-from app.services.store import connect
+from app.services.link import connect
 from tests.api.bodies import YEAR_BOOK
 from tests.api.clients import client_with
 from tests.support.deployment import eventually

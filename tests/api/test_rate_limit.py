@@ -1,6 +1,6 @@
 import pytest
 
-from app.services.store import connect
+from app.services.link import connect
 from tests.api.bodies import FLAT
 from tests.api.clients import client_with
 from tests.support.deployment import eventually

@@ -5,7 +5,7 @@ import signal
 from concurrent.futures import ThreadPoolExecutor
 
 from app.services.embedded import embedded_redis
-from app.services.store import connect
+from app.services.link import connect
 from tests.api.bodies import FLAT
 from tests.api.clients import client_with
 

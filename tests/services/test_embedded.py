@@ -5,7 +5,7 @@ import pytest
 
 from app.errors import UnavailableError
 from app.services.embedded import embedded_redis
-from app.services.store import connect
+from app.services.link import connect
 
 
 def test_the_server_is_private_and_leaves_no_socket_behind(tmp_path):

@@ -3,7 +3,7 @@
 import pytest
 
 from app.services.embedded import embedded_redis
-from app.services.store import connect
+from app.services.link import connect
 from tests.api.bodies import CALIBRATION, DATED_BOOK, ESTR, HULL_WHITE, stored
 from tests.api.clients import client_with
 from tests.support.api import Api

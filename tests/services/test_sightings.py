@@ -3,7 +3,7 @@
 from contextlib import ExitStack
 
 from app.services.embedded import embedded_redis
-from app.services.store import connect
+from app.services.link import connect
 from tests.api.bodies import FLAT, stored
 from tests.api.clients import client_with
 from tests.support.deployment import eventually

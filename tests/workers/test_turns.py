@@ -32,7 +32,7 @@ from app.schemas.requests import PriceRequest
 from app.services.jobs import ledger
 from app.services.prices import priced
 from app.services.service import Service
-from app.services.store import connect
+from app.services.link import connect
 from app.workers import process
 
 # The kernels are loaded once for all.

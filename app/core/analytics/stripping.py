@@ -18,18 +18,18 @@ from app.core.batches import Fault, run_batches
 from app.core.claims.market import Market
 from app.core.claims.positions import RateOptions
 from app.core.dates.timelines import DateTimeline
-from app.core.methods.quoted import Quoted
+from app.core.methods.flat_volatility import FlatVolatility
 from app.errors import InvalidRequestError
 from app.schemas.answers import Remark
 from app.schemas.quoted_models import Bachelier, Black
 from app.schemas.surfaces import MAX_COLUMNS, MAX_EXPIRIES
 from app.schemas.times import MAX_YEARS, Point, shown
+from app.schemas.units import HIGHEST_LOGNORMAL
 from app.schemas.volatilities import CapletVolatilityRequest, CapQuote, StrippedQuote
 
 # The share of a cap's time value by which it may be missed, to allow for rounding.
 _SLACK = 1e-11
 # Just under the limit on a log-normal volatility in a request.
-_HIGHEST_LOGNORMAL = 4.99
 _MOST_IN_A_COLUMN = 200
 
 
@@ -45,7 +45,7 @@ class Stripped:
 class _Caplets:
     """Of all the quotes that could be resolved. A row's owner is its quote's position."""
 
-    quoted: Quoted
+    quoted: FlatVolatility
     fixing: Floats
     dated: bool
     faults: dict[int, Fault]
@@ -69,7 +69,7 @@ def _resolved(quotes: list[CapQuote], market: Market) -> _Caplets:
     names = "owner", "annuity", "forward", "strike", "sign", "years"
     columns: dict[str, Any] = {n: np.concatenate([getattr(p, n) for p in parts]) for n in names}
     joined = RateOptions(**columns)
-    quoted = Quoted.alike(joined, len(quotes), lognormal=first.lognormal, shift=first.shift)
+    quoted = FlatVolatility.alike(joined, len(quotes), lognormal=first.lognormal, shift=first.shift)
     fixing = np.concatenate([part.on.expiry for part in parts]).round(11)
     return _Caplets(quoted, fixing, dated, faults, doubts)
 
@@ -92,7 +92,7 @@ class _Bootstrap:
     def time_values(self, keep: Bools) -> Floats:
         """Of each quote's chosen caplets, at the table's volatilities."""
         options, owner = rows(self.quoted.options, keep), self.owner[keep]
-        each = Quoted(
+        each = FlatVolatility(
             replace(options, owner=np.arange(len(owner))),
             self.quoted.lognormal[owner],
             self.quoted.shift[owner],
@@ -114,17 +114,17 @@ class _Bootstrap:
         fresh = rows(self.quoted.options, chosen & (self.row > earlier))
         among = np.zeros(len(self.flat), np.int64)
         among[caps] = np.arange(len(caps))
-        new = Quoted(
+        new = FlatVolatility(
             replace(fresh, owner=among[fresh.owner]),
             self.quoted.lognormal[caps],
             self.quoted.shift[caps],
         )
         flat, target = self.flat[caps], self.target[caps]
-        most = new.time_value(np.maximum(np.minimum(new.highest, _HIGHEST_LOGNORMAL), flat))[0]
+        most = new.time_value(np.maximum(np.minimum(new.highest, HIGHEST_LOGNORMAL), flat))[0]
         rest = target - known
         # The quote itself is the answer for a first cap, and wherever time values underflow.
         as_quoted = np.abs(new.time_value(flat)[0] - rest) <= _SLACK * target
-        solved = new.exactly_implied(np.where(as_quoted, np.nan, np.maximum(rest, 0)))
+        solved = new.implied(np.where(as_quoted, np.nan, np.maximum(rest, 0)))
         found = np.where(as_quoted, flat, solved)
         good = as_quoted | ((rest >= -_SLACK * target) & (rest < most) & ~np.isnan(solved))
         for cap, volatility in zip(caps[good], found[good], strict=True):

@@ -13,7 +13,7 @@ from app.core.doubts import doubts
 from app.core.faults import UnpriceableError, refuse, refuse_not_finite
 from app.core.instruments.resolvers import resolve
 from app.core.methods.choice import choose
-from app.core.methods.quoted import Quoted
+from app.core.methods.flat_volatility import FlatVolatility
 from app.core.methods.quoted_prices import (
     option_values,
     refuse_negative_annuities,
@@ -41,7 +41,7 @@ class Volatilities:
 @dataclass(frozen=True)
 class QuotedBatch:
     position: Position
-    quoted: Quoted
+    quoted: FlatVolatility
     doubts: dict[int, str]
     time_value: Floats | None = None
     """Of each trade, per unit of notional, where a model gives it."""
@@ -70,14 +70,16 @@ def quoted_batch(trades: Sequence[Trade], market: Market, convention: Convention
     )
     if convention.lognormal:
         refuse_unshifted(options, convention.shift)
-    quoted = Quoted.alike(options, count, lognormal=convention.lognormal, shift=convention.shift)
+    quoted = FlatVolatility.alike(
+        options, count, lognormal=convention.lognormal, shift=convention.shift
+    )
     return QuotedBatch(position, quoted, doubts(trades, position))
 
 
 def _results(
-    quoted: Quoted, time_value: Floats, notional: Floats, price: Floats
+    quoted: FlatVolatility, time_value: Floats, notional: Floats, price: Floats
 ) -> Iterator[VolatilityResult]:
-    found, intrinsic, highest = quoted.exactly_implied(time_value), quoted.intrinsic, quoted.highest
+    found, intrinsic, highest = quoted.implied(time_value), quoted.intrinsic, quoted.highest
     ceiling = quoted.price(highest)
     for row, volatility in enumerate(found.tolist()):
         if volatility >= 0:

@@ -11,11 +11,11 @@ from app.core.models.gaussian import Gaussian
 from app.errors import InvalidRequestError
 from app.schemas.methods import AUTO
 from app.schemas.models import HoLee
+from app.schemas.units import HIGHEST_NORMAL
 
 # Prices that are typed in may round to just under their lower bound by this, per unit of notional.
 _ROUNDING = 1e-9
 # A price above that at this normal volatility is in the wrong unit, or for another notional.
-_HIGHEST_VOLATILITY = 0.99
 _YIELDS = -0.2, 0.99
 
 
@@ -54,9 +54,9 @@ def check_on_curve(targets: Targets) -> None:
         refuse_quotes(~np.isfinite(floor), "", "The curve gives it no finite value.")
         low = np.flatnonzero(priced & (prices < floor - _ROUNDING)).tolist()
         _refuse_beyond(targets, low, floor, "with no volatility at all")
-        ceiling = _at_volatility(targets, _HIGHEST_VOLATILITY, np.inf)
+        ceiling = _at_volatility(targets, HIGHEST_NORMAL, np.inf)
         high = np.flatnonzero(priced & (prices > ceiling + _ROUNDING)).tolist()
-        extreme = f"even at a normal volatility of {_HIGHEST_VOLATILITY:.0%}"
+        extreme = f"even at a normal volatility of {HIGHEST_NORMAL:.0%}"
         _refuse_beyond(targets, high, ceiling, extreme)
 
 

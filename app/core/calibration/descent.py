@@ -124,7 +124,9 @@ def descend(
             )
         x, error, slope = points[live], errors[live], slopes[live]
         dampings, before = np.array([walkers[row].damping for row in live]), squares(error)
-        step, linear = steps_from(x, error, 0 * error, slope, dampings, box.low, box.high)
+        step, linear = steps_from(
+            x, error, np.zeros_like(error), slope, dampings, box.low, box.high
+        )
         promised = before - squares(linear)
         going = [not walkers[r].arrives(p, tolerance) for r, p in zip(live, promised, strict=True)]
         if not any(going):

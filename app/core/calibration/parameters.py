@@ -10,7 +10,8 @@ from pydantic_core import to_json
 from app.core.arrays import Floats, floats
 from app.core.calibration.correlations import converted
 from app.core.calibration.ranges import FAMILIES, Known
-from app.core.calibration.slots import Path, Slot, at_path, factors_of, slots_of
+from app.core.calibration.slots import Slot, at_path, factors_of, slots_of
+from app.core.models.paths import Path
 from app.errors import InvalidRequestError, within
 from app.schemas.calibration import Bounds
 from app.schemas.models import Model, ModelDefinition

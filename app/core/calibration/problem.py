@@ -16,7 +16,7 @@ from app.core.claims.market import Market
 from app.core.discounting import ConstantRate
 from app.core.faults import UnpriceableError
 from app.core.legs.setting import Setting
-from app.core.methods.quoted import Quoted
+from app.core.methods.flat_volatility import FlatVolatility
 from app.core.models.building import build_model, own_curve
 from app.errors import InvalidRequestError, within
 from app.schemas.calibration import CalibrationQuote, Objective
@@ -63,7 +63,7 @@ class Problem:
         # Errors are divided by the quotes' size, so that the tolerances suit any unit.
         size = float(np.sqrt(self.weights @ targets.figures**2))
         self.size = 1.0 if self.relative or size < _NEGLIGIBLE else size
-        self.factors: Floats = np.sqrt(self.weights) / self.size
+        self.error_scales: Floats = np.sqrt(self.weights) / self.size
 
     def bond_yields(self) -> tuple[Floats, Floats]:
         """The continuous yield and the duration of each quote that is a bond."""
@@ -91,9 +91,9 @@ class Problem:
         normals: list[float] = []
         for batch in self.targets.options:
             if options := batch.position.options:
-                quoted = Quoted.alike(options, len(batch.places), lognormal=False)
+                quoted = FlatVolatility.alike(options, len(batch.places), lognormal=False)
                 guess = np.full(len(batch.places), _USUAL_VOLATILITY)
-                normals += quoted.implied(self.prices[batch.places], guess).tolist()
+                normals += quoted.nearest(self.prices[batch.places], guess).tolist()
                 forwards += options.forward.tolist()
         forward, normal = median(forwards or [_USUAL_RATE]), median(normals or [_USUAL_VOLATILITY])
         return {"forward": forward, "normal": normal}
@@ -123,7 +123,7 @@ class Problem:
         return self.weighed(self.outcomes(points)[1])
 
     def weighed(self, errors: Floats) -> Floats:
-        return errors * self.factors
+        return errors * self.error_scales
 
     def no_price(self) -> InvalidRequestError:
         """Why no start has a price."""

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from app.schemas.units import HIGHEST_LOGNORMAL, HIGHEST_NORMAL
+
 # The curve's `short_end` and `long_end` rates, the options' typical `forward` and `normal`
 # volatility, and the parameters that are held or listed earlier.
 Known = Mapping[str, float]
@@ -28,7 +30,7 @@ class Family:
     ranges: Mapping[str, Range]
 
 
-_VOLATILITY = Range(0.01, (0.0, 0.99), (0.01,))
+_VOLATILITY = Range(0.01, (0.0, HIGHEST_NORMAL), (0.01,))
 _SPEED = Range(0.1, (-1.0, 100.0), (0.03, 0.3, -0.03), (-0.5, 20.0))
 _FACTOR_SPEED = replace(
     _SPEED, starts=(0.03, 0.01, 0.1, -0.03, 1.0, 0.2), last_starts=(0.5, 0.1, 2.0, 1.0, 0.03, 0.6)
@@ -58,7 +60,7 @@ def _level(known: Known) -> tuple[float]:
 
 
 _SHIFT = Range(0.01, (-0.99, 0.99))
-_LOGNORMAL = Range(0.1, (0.0, 4.99), _level)
+_LOGNORMAL = Range(0.1, (0.0, HIGHEST_LOGNORMAL), _level)
 
 FAMILIES = {
     "ho_lee": Family(1, {"volatility": _VOLATILITY}),
@@ -106,7 +108,7 @@ FAMILIES = {
         {
             "shift": _SHIFT,
             "beta": Range(1.0, (0.0, 1.0), (0.5, 0.5, 0.1, 0.9, 0.5, 0.5)),
-            "alpha": Range(0.01, (1e-9, 4.99), _level),
+            "alpha": Range(0.01, (1e-9, HIGHEST_LOGNORMAL), _level),
             "rho": Range(1.0, (-0.9999, 0.9999), (0.0, -0.5, 0.4, -0.4, 0.6, 0.0)),
             "nu": Range(0.1, (0.0, 20.0), (0.3, 0.4, 0.3, 0.3, 0.4, 1.2)),
         },

@@ -12,7 +12,7 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.core.calibration.descent import Residuals, squares
-from app.core.calibration.fitting import OPEN, on_bounds
+from app.core.calibration.findings import OPEN, on_bounds
 from app.core.calibration.problem import Problem
 from app.errors import InvalidRequestError
 

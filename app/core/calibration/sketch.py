@@ -19,7 +19,7 @@ from app.core.claims.claims import Caplets, FlowOptions
 from app.core.claims.positions import RateOptions
 from app.core.kernels import vector_kernel
 from app.core.methods.closed_form.terms import exponential_sum
-from app.core.methods.quoted import Quoted
+from app.core.methods.flat_volatility import FlatVolatility
 from app.core.vector_math import decayed_by
 
 _MODELS = ("ho_lee", "hull_white", "gaussian_hjm", "vasicek", "stochastic_mean")
@@ -114,13 +114,13 @@ class Sketch:
         # The deviations that meet each quote, were they in the proportions of Ho-Lee's.
         shape = sum_by(options.bond_owner, options.bond_worth * years, count) ** 2 * options.expiry
         ones, quotes = np.ones(count), len(problem.prices)
-        normal = RateOptions(options.quote, ones, options.worth, 0 * ones, ones, shape)
-        level = Quoted(normal, np.zeros(quotes, np.bool_), np.zeros(quotes)).implied(
+        normal = RateOptions(options.quote, ones, options.worth, np.zeros_like(ones), ones, shape)
+        level = FlatVolatility(normal, np.zeros(quotes, np.bool_), np.zeros(quotes)).nearest(
             problem.prices, np.full(quotes, 0.01)
         )
         deviation = level[options.quote] * np.sqrt(shape)
         density = np.exp(-((options.worth / deviation) ** 2) / 2) / math.sqrt(2 * math.pi)
-        unit = problem.factors / (problem.prices if problem.relative else problem.price_slopes)
+        unit = problem.error_scales / (problem.prices if problem.relative else problem.price_slopes)
         vega = np.nan_to_num(density * unit[options.quote], posinf=0.0, neginf=0.0)
         self._constant = -sum_by(options.quote, vega * deviation, quotes)
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from app.core.calibration.ranges import FAMILIES, Range
+from app.core.models.paths import Path, pointer_of
 from app.errors import InvalidRequestError
 from app.schemas.calibration import Bounds
-
-Path = tuple[str | int, ...]
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class Slot:
 
     @property
     def pointer(self) -> str:
-        return "".join(f"/{step}" for step in self.path)
+        return pointer_of(self.path)
 
     def answers_to(self, name: str) -> bool:
         """A bare name means that parameter of every factor, and a path all that is below it."""

@@ -14,7 +14,7 @@ from app.core.claims.positions import Position
 from app.core.discounting import DiscountCurve
 from app.core.instruments.resolvers import resolve
 from app.core.methods.choice import choose
-from app.core.methods.quoted import Quoted
+from app.core.methods.flat_volatility import FlatVolatility
 from app.core.methods.tasks import Task
 from app.core.models.building import Engine
 from app.errors import InvalidRequestError
@@ -31,7 +31,7 @@ class Options:
 
     places: Ints
     position: Position
-    quoted: Quoted | None
+    quoted: FlatVolatility | None
     """Present if any of the batch is quoted as a volatility."""
 
 
@@ -49,13 +49,13 @@ def refuse_quotes(bad: Bools, field: str, detail: str) -> None:
         raise InvalidRequestError(*((f"/{at}{field}", detail) for at in np.flatnonzero(bad)))
 
 
-def _repeated(quoted: Quoted, times: int) -> Quoted:
+def _repeated(quoted: FlatVolatility, times: int) -> FlatVolatility:
     if times == 1:
         return quoted
     count, owner = len(quoted.shift), quoted.options.owner
     options = rows(quoted.options, np.tile(np.arange(len(owner)), times))
     options = replace(options, owner=(owner + count * np.arange(times)[:, None]).ravel())
-    return Quoted(options, np.tile(quoted.lognormal, times), np.tile(quoted.shift, times))
+    return FlatVolatility(options, np.tile(quoted.lognormal, times), np.tile(quoted.shift, times))
 
 
 class Targets:
@@ -126,7 +126,7 @@ class Targets:
         ]
         if faults:
             raise InvalidRequestError(*faults)
-        return Options(places, position, Quoted(options, lognormal, shift))
+        return Options(places, position, FlatVolatility(options, lognormal, shift))
 
     def task(self, batch: Options, model: Engine) -> Task:
         return Task(batch.position, self.notional[batch.places], self.market.curve, model)
@@ -164,7 +164,7 @@ class Targets:
             step = max(_MOST_ROWS // len(batch.quoted.options.owner), 1)
             for first in range(0, len(prices), step):
                 some = prices[first : first + step, at]
-                implied = _repeated(batch.quoted, len(some)).implied(
+                implied = _repeated(batch.quoted, len(some)).nearest(
                     some.ravel(), np.tile(guess, len(some))
                 )
                 figures[first : first + step, at[wanted]] = implied.reshape(some.shape)[:, wanted]

@@ -4,14 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Floats, Ints, is_first, max_by, ragged, rows, sort_keys
+from app.core.arrays import (
+    INSTANT,
+    Floats,
+    Ints,
+    is_last,
+    max_by,
+    ragged,
+    rows,
+    sort_keys,
+)
 from app.core.claims.claims import Rights
 
 
 def _gaps(claim: Rights) -> Floats:
     """From each exercise to its trade's next."""
     exercises = claim.exercises
-    return np.diff(exercises.time, append=0) * ~np.roll(is_first(exercises.owner), -1)
+    return np.diff(exercises.time, append=0) * ~is_last(exercises.owner)
 
 
 def _between(claim: Rights, row: Ints, share: Floats) -> Rights:
@@ -42,7 +51,10 @@ def on_dates(claim: Rights, owner: Ints, times: Floats) -> Rights:
     )
     share = (times - exercises.time[before]) / np.maximum(gaps[before], INSTANT)
     inside = (gaps[before] > INSTANT) & (share > 1e-6) & (share < 1 - 1e-6)
-    row, share = np.append(np.arange(len(gaps)), before[inside]), np.append(0 * gaps, share[inside])
+    row, share = (
+        np.append(np.arange(len(gaps)), before[inside]),
+        np.append(np.zeros_like(gaps), share[inside]),
+    )
     order = np.lexsort((share, row))
     return _between(claim, row[order], share[order])
 

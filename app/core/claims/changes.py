@@ -56,7 +56,7 @@ def later(position: Position, curve: DiscountCurve, years: float) -> Position:
     return replace(
         position,
         claims=_changed(claims, change),
-        statement=_changed(position.statement, change),
+        legs=_changed(position.legs, change),
         quoted=options(position.quoted),
         on_price=options(position.on_price),
         value=FromPrice(position.value.scale, position.value.offset * growth),

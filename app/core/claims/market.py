@@ -12,6 +12,7 @@ from app.core.faults import UnpriceableError
 from app.core.legs.leg import Leg
 from app.core.legs.setting import Setting
 from app.core.records import record
+from app.schemas.conventions import currency_of
 
 
 @record
@@ -24,9 +25,9 @@ class Market:
     def forecast(self, index: str | None) -> DiscountCurve:
         if index is not None and index in self.forecast_curves:
             return self.forecast_curves[index]
-        if index is None or self.curve_index in (None, index):
+        if index is None or self.curve_index is None or self.curve_index == index:
             return self.curve
-        if self.curve_index and self.curve_index[:3] != index[:3]:
+        if currency_of(self.curve_index) != currency_of(index):
             remedy = "A request is in one currency, so price this trade in another request."
         else:
             remedy = f"Add a curve for {index} to `forecast_curves`."

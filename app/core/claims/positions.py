@@ -81,8 +81,9 @@ class RateOptions:
 class Position:
     timeline: Timeline
     claims: Sequence[Claim]
-    statement: Sequence[Leg] = ()
-    """The cash flows to list."""
+    legs: Sequence[Leg] = ()
+    """They are listed as cash flows. The log-normal methods read a floating leg's accruals, row for
+    row with its claim, and the quoted ones take a swaption's as its fixed and floating legs."""
     measures: Mapping[str, Floats | FromPrice] = field(default_factory=dict)
     """By their names in the answer. NaN means that one does not apply to a trade."""
     quoted: RateOptions | None = None

@@ -16,7 +16,7 @@ def cash_flows(
 ) -> list[list[CashFlow]]:
     """Each trade's flows by payment time. `row_values` are the prices of each claim's rows."""
     statements: list[list[CashFlow]] = [[] for _ in notionals]
-    for number, leg in enumerate(position.statement):
+    for number, leg in enumerate(position.legs):
         size, rate = notionals[leg.owner], market.rates(leg)
         discount = market.curve.discount(leg.pay)
         amount = size * leg.notional * leg.accrual * rate

@@ -70,7 +70,7 @@ def is_markov(claim: Claim) -> bool:
 
 def _each_alone(flows: Flows, time: Floats, rule: int) -> Stops:
     place = np.arange(len(time))
-    return Stops(flows.owner, time, 0 * place + rule, [replace(flows, owner=place)])
+    return Stops(flows.owner, time, np.full(len(place), rule), [replace(flows, owner=place)])
 
 
 def _payments(flows: Flows) -> Stops:
@@ -93,7 +93,7 @@ def _caplets(claim: Caplets) -> Stops:
 def _baskets(claim: Baskets, along_paths: bool) -> Stops:
     flows, count = claim.flows, len(claim.flows.pay)
     seen = replace(claim.observed, convex=True)
-    observations = replace(rows(flows, claim.row), amount=0 * seen.weight, ratio=seen)
+    observations = replace(rows(flows, claim.row), amount=np.zeros_like(seen.weight), ratio=seen)
     if claim.optional:
         stops = _each_alone(flows, np.minimum(_last_fixing(claim), flows.pay), OPTIONAL)
         stops = replace(stops, flows=[*stops.flows, replace(observations, owner=claim.row)])
@@ -108,7 +108,7 @@ def _baskets(claim: Baskets, along_paths: bool) -> Stops:
     return Stops(
         owner,
         np.concatenate([np.zeros(count), time * (seen.weight != 0)]),
-        0 * place + PAID,
+        np.full(len(place), PAID),
         [
             replace(certain, owner=place[:count]),
             replace(observations, owner=place[count:], amount=-forecast),
@@ -154,7 +154,7 @@ def stops_of(claim: RateClaim, *, along_paths: bool = False) -> Stops:
             return _caplets(claim)
         case FlowOptions():
             owner = np.arange(len(claim.expiry))
-            return Stops(owner, claim.expiry, 0 * owner + OPTIONAL, claim.flows)
+            return Stops(owner, claim.expiry, np.full(len(owner), OPTIONAL), claim.flows)
         case Baskets():
             return _baskets(claim, along_paths)
         case Rights():

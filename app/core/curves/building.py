@@ -11,10 +11,10 @@ from app.core.arrays import INSTANT, Floats, Ints, floats
 from app.core.batches import accepted, run_batches
 from app.core.curves.bootstrap import NoSolutionError, solve
 from app.core.curves.equations import Equations, equations, par_bond
-from app.core.curves.fitting import Fit, fit
+from app.core.curves.fitting import NelsonSiegelFit, fit
 from app.core.curves.interpolation import interpolate
 from app.core.curves.nelson_siegel import NelsonSiegel
-from app.core.curves.targets import Targets
+from app.core.curves.targets import FitQuotes
 from app.core.dates.timelines import clock_times
 from app.core.discounting import ConstantRate, DiscountCurve, to_log_growth
 from app.core.legs.setting import Setting
@@ -51,7 +51,7 @@ class Pillars:
     times: Floats
     log_growth: Floats
     errors: Floats | None = None
-    fit: Fit | None = None
+    fit: NelsonSiegelFit | None = None
     """Of a curve fitted to quotes, whose nodes only show it at the quotes' maturities."""
 
 
@@ -92,7 +92,7 @@ def build(
     if isinstance(definition, FittedCurve):
         return _fitted(definition, near.fit if near else None)
     if isinstance(definition, ModelCurve):
-        _equilibrium(definition)
+        _equilibrium(definition)  # Refuses any other model.
     if isinstance(definition, FlatCurve | ModelCurve):
         return definition, Pillars(np.empty(0), np.empty(0))
     if definition.index and definition.valuation_date is None and definition.type == "quotes":
@@ -101,7 +101,7 @@ def build(
 
     field = "quotes" if isinstance(definition, QuotedCurve) else "points"
     if isinstance(definition, QuotedCurve):
-        _convexity_model(definition)
+        _convexity_model(definition)  # Here, or a refusal would point below the quotes.
     with within(f"/{field}"), np.errstate(all="ignore"):
         if isinstance(definition, QuotedCurve | ParYieldCurve):
             order, pillars = _bootstrap(definition, discount)
@@ -112,13 +112,13 @@ def build(
 
 
 def _fitted(
-    definition: NelsonSiegelCurve | SvenssonCurve, near: Fit | None
+    definition: NelsonSiegelCurve | SvenssonCurve, near: NelsonSiegelFit | None
 ) -> tuple[CurveDefinition, Pillars]:
     if not definition.quotes:
         return definition, Pillars(np.empty(0), np.empty(0))
     setting = Setting(definition.valuation_date, definition.holidays or {})
     with within("/quotes"), np.errstate(all="ignore"):
-        targets = Targets.of(definition.quotes, setting)
+        targets = FitQuotes.of(definition.quotes, setting)
         found, errors = fit(definition, targets, near)
     growth = NelsonSiegel(found.parameters).log_growth(targets.maturities)
     ordered = definition.model_copy(update={"quotes": targets.quotes})

@@ -138,7 +138,7 @@ def _forwards(
     refuse(rate.gearing == 0, "invalid_terms", known)
     if model and isinstance(first, FutureQuote) and first.convexity_adjustment is None:
         fixing = rate.fixing if compounded else timeline.advance(leg.start, -timeline.spot_lag)
-        growth = np.exp(model.convexity(fixing, rate.start, rate.end, 0 * pay))
+        growth = np.exp(model.convexity(fixing, rate.start, rate.end, np.zeros_like(pay)))
         leg = replace(leg, projection=replace(rate, gearing=rate.gearing * growth))
     rates = floats(map(_forward_rate, quotes))
     undiscounted = replace(leg.plus(-rates), pay=np.zeros(len(leg.pay)))
@@ -148,10 +148,16 @@ def _forwards(
 def _zero_rates(quotes: Sequence[ZeroRateQuote], setting: Setting) -> _Batch:
     ends = [quote.tenor if quote.maturity is None else quote.maturity for quote in quotes]
     end = clock_times(setting.valuation_date, ends)
-    rates, zeros, ones = floats(quote.rate for quote in quotes), 0 * end, np.ones(len(end))
+    rates, zeros, ones = (
+        floats(quote.rate for quote in quotes),
+        np.zeros_like(end),
+        np.ones(len(end)),
+    )
     # (exp((z - rate) t) - 1) / t is the error in the zero rate z.
     weight = np.exp(-rates * end) / end
-    terms = Rows(np.arange(len(end)), zeros, -1 / end, ones, weight, zeros, end, ones == 0)
+    terms = Rows(
+        np.arange(len(end)), zeros, -1 / end, ones, weight, zeros, end, np.zeros(len(end), np.bool_)
+    )
     return _Batch([terms], rates, [principal_leg(end, ones)])
 
 
@@ -160,7 +166,7 @@ def _bonds(quotes: Sequence[BondQuote], setting: Setting) -> _Batch:
     legs = bonds.legs(today)
     clean = floats(quote.price for quote in quotes) / 100
     cost = principal_leg(today, -clean - bonds.accrued(today))
-    terms = [*map(_terms, legs), replace(_terms(cost), unit=today + 1)]
+    terms = [*map(_terms, legs), replace(_terms(cost), unit=np.ones(len(today)))]
     coupons, life = floats(quote.coupon for quote in quotes), np.maximum(bonds.repayment, 1e-3)
     guesses = np.log((1 + np.maximum(coupons, 0) * life) / np.maximum(clean, 1e-6)) / life
     return _Batch(terms, guesses, legs)

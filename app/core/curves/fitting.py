@@ -5,7 +5,6 @@ for. A grid of them shows the valleys, a local search descends the deepest few, 
 on the exact gradient takes the best to the last digits, so the fit moves smoothly with a quote.
 """
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -16,7 +15,7 @@ from scipy.linalg import null_space
 
 from app.core.arrays import INSTANT, Floats
 from app.core.curves.nelson_siegel import NelsonSiegel, decays, loadings, split, tau_loadings
-from app.core.curves.targets import Targets
+from app.core.curves.targets import FitQuotes
 from app.errors import InvalidRequestError
 from app.schemas.curves import FittedCurve
 
@@ -25,17 +24,15 @@ _PEAK = 1.7933
 _GRID = 48
 _STARTS = 6
 # As the taus meet, the two humps' betas run off to plus and minus infinity.
-_LEAST_RATIO = 1.2
-_GAP = np.log(_LEAST_RATIO)
+LEAST_RATIO = 1.2
+GAP = np.log(LEAST_RATIO)
 # In the logarithm of a tau: how near it is when on a limit, and the step of differences.
-_TOUCHING, _PROBE = 1e-8, 1e-5
-_POOR_FIT = 0.002
-_FAR_FROM_QUOTES = 0.05
+TOUCHING, _PROBE = 1e-8, 1e-5
 _WILD_YIELD = 10
 
 
 @dataclass(frozen=True)
-class Fit:
+class NelsonSiegelFit:
     """The betas and taus, and each quote's yield in the market and on the curve."""
 
     parameters: Floats
@@ -47,7 +44,7 @@ class Fit:
         return float(np.sqrt(np.mean((self.model - self.market) ** 2)))
 
 
-def _tau_range(maturities: Floats) -> tuple[float, float]:
+def tau_range(maturities: Floats) -> tuple[float, float]:
     """A hump must peak among the maturities, or they cannot tell it from the slope or the level."""
     return max(maturities[0], maturities[-1] / 360) / _PEAK, maturities[-1] / _PEAK
 
@@ -55,13 +52,12 @@ def _tau_range(maturities: Floats) -> tuple[float, float]:
 class _Search:
     """A point is the logarithms of the taus. One that is given has equal limits."""
 
-    def __init__(self, given: Floats, targets: Targets) -> None:
+    def __init__(self, given: Floats, targets: FitQuotes) -> None:
         betas, taus = split(given)
         self._targets, self._times = targets, targets.flows.pay
         self._free, self._held = np.isnan(betas), np.nan_to_num(betas)
         self._low, self._high = (
-            np.log(np.where(np.isnan(taus), limit, taus))
-            for limit in _tau_range(targets.maturities)
+            np.log(np.where(np.isnan(taus), limit, taus)) for limit in tau_range(targets.maturities)
         )
         self._kept_apart = len(taus) == 2 and bool(np.isnan(taus).any())
 
@@ -88,7 +84,7 @@ class _Search:
         rows = np.vstack([tau_loadings(self._times, betas, taus), table[self._free]])
         errors, moves = self._targets.errors(betas @ table, rows)
         if not np.isfinite(errors + moves).all():
-            return np.inf, 0 * point
+            return np.inf, np.zeros_like(point)
         # What the betas can absorb adds nothing to the gradient but rounding, so take it out.
         of_taus, of_betas = moves[: len(taus)].T, moves[len(taus) :].T
         of_taus = of_taus - of_betas @ np.linalg.lstsq(of_betas, of_taus)[0]
@@ -123,12 +119,12 @@ class _Search:
         rows, floors = np.vstack([units, -units]), np.append(self._low, -self._high)
         if self._kept_apart:
             apart = [-1, 1] if point[1] > point[0] else [1, -1]
-            return np.vstack([rows, apart]), np.append(floors, _GAP)
+            return np.vstack([rows, apart]), np.append(floors, GAP)
         return rows, floors
 
     def _allows(self, point: Floats) -> bool:
         rows, floors = self._limits(point)
-        return bool((rows @ point > floors - _TOUCHING).all())
+        return bool((rows @ point > floors - TOUCHING).all())
 
     def descended(self, start: Floats) -> Floats:
         size = self.cost(start)[0]
@@ -150,7 +146,7 @@ class _Search:
         """Where the gradient vanishes along the limits that the point is on."""
         rows, floors = self._limits(point)
         slack = rows @ point - floors
-        on = slack < _TOUCHING
+        on = slack < TOUCHING
         point = point - np.linalg.lstsq(rows[on], slack[on])[0]
         axes = null_space(rows[on]).T
         cost, gradient = self.cost(point)
@@ -171,7 +167,9 @@ class _Search:
         return point
 
 
-def fit(curve: FittedCurve, targets: Targets, near: Fit | None = None) -> tuple[Fit, Floats]:
+def fit(
+    curve: FittedCurve, targets: FitQuotes, near: NelsonSiegelFit | None = None
+) -> tuple[NelsonSiegelFit, Floats]:
     """The best fit, or the one beside `near`, and each quote's error in its own unit."""
     given = np.array(list(curve.given.values()), np.float64)
     needed, distinct = np.isnan(given).sum(), 1 + (np.diff(targets.maturities) > INSTANT).sum()
@@ -192,42 +190,4 @@ def fit(curve: FittedCurve, targets: Targets, near: Fit | None = None) -> tuple[
     if not ((np.abs(model) < _WILD_YIELD).all() and np.isfinite(errors).all()):
         detail = f"No {curve.type} curve is near these quotes. Check them and any parameters given."
         raise InvalidRequestError(("", detail))
-    return Fit(found, market, model), errors
-
-
-def fit_doubts(
-    curve: FittedCurve, found: Fit, maturities: Floats, labels: Sequence[str]
-) -> Iterator[str]:
-    errors, (betas, taus) = found.model - found.market, split(found.parameters)
-    if found.rmse > _POOR_FIT:
-        worst = int(np.argmax(np.abs(errors)))
-        yield (
-            f"The fit misses its quotes by {found.rmse * 1e4:.0f} basis points of yield, and "
-            f"{labels[worst]} by {errors[worst] * 1e4:+.0f}. Check that quote, or use a `quotes` "
-            "curve, which meets them all."
-        )
-    ends = NelsonSiegel(found.parameters).forward(np.array([0, maturities[-1]]))
-    for where, rate in zip(("before the first", "after the last"), ends, strict=True):
-        if np.abs(rate - found.market).min() > _FAR_FROM_QUOTES:
-            yield (
-                f"The forward rate reaches {rate:.1%} {where} quote, far from every yield. Add a "
-                "quote there before pricing there, or hold the taus by giving them."
-            )
-    sizes = np.abs(betas[1:3]).max(), np.abs(betas[-1])
-    for name, tau, size in zip(curve.TAUS, taus, sizes, strict=False):
-        if curve.given[name] is not None:
-            continue
-        if size < 1e-9:
-            yield f"The quotes do not determine `{name}`, as its betas are zero. Give it a value."
-        elif np.abs(np.log(tau / np.array(_tau_range(maturities)))).min() < _TOUCHING:
-            yield (
-                f"`{name}` is {tau:.4g}, at the limit of what these maturities can show. "
-                "Read little into the parameters."
-            )
-    if None in (curve.given[name] for name in curve.TAUS) and (
-        len(taus) == 2 and abs(np.ptp(np.log(taus)) - _GAP) < _TOUCHING
-    ):
-        yield (
-            f"`tau1` and `tau2` are as close as they may be, a factor of {_LEAST_RATIO}, so the "
-            "two humps offset each other. Read little into the parameters."
-        )
+    return NelsonSiegelFit(found, market, model), errors

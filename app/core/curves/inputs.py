@@ -11,7 +11,7 @@ import numpy as np
 
 from app.core.arrays import Floats, floats
 from app.core.curves.building import Pillars
-from app.core.curves.targets import Targets
+from app.core.curves.targets import FitQuotes
 from app.core.legs.setting import Setting
 from app.schemas.curves import CurveDefinition
 from app.schemas.times import Period, years_in
@@ -47,7 +47,7 @@ def shifted_figures(curve: CurveDefinition, pillars: Pillars, shifts: Floats) ->
     moved = figures + shifts * np.where(kinds == "future", -100, 1)
     if bonds := {id(inputs[i]): i for i in np.flatnonzero(kinds == "bond").tolist()}:
         setting = Setting(curve.valuation_date, curve.holidays or {})
-        targets = Targets.of([inputs[i] for i in bonds.values()], setting)
+        targets = FitQuotes.of([inputs[i] for i in bonds.values()], setting)
         flows, at = targets.flows, [bonds[id(each)] for each in targets.quotes]
         yields = flows.yields(flows.solve(targets.prices))
         before, after = (flows.prices(flows.rates(yields + by)) for by in (0.0, shifts[at]))

@@ -9,7 +9,7 @@ import numpy as np
 
 from app.core.arrays import INSTANT, Floats
 from app.core.curves.building import Pillars, point_times
-from app.core.curves.fitting import Fit, fit_doubts
+from app.core.curves.fitting import NelsonSiegelFit
 from app.core.curves.rates import average_rates, par_swap_rates, par_yields
 from app.core.dates.timelines import DateTimeline
 from app.core.discounting import DiscountCurve
@@ -29,11 +29,6 @@ from app.schemas.fitted_curves import CurveFit, fitted_label
 from app.schemas.quotes import label
 from app.schemas.requests import RatesRequest
 from app.schemas.times import DAYS_PER_YEAR, Period, Point, shown, spelt, years_in
-
-# Between neighbouring pillars, a change of the forward rate this large suggests a mistyped input.
-_FORWARD_JUMP = 0.25
-# Years after which a future's convexity is about a basis point, at a volatility of 1%.
-_CONVEX_AFTER = 1.6
 
 
 def time_table(today: date | None, times: Floats, columns: dict[str, Floats]) -> list[Any]:
@@ -83,7 +78,7 @@ def pillar_report(definition: CurveDefinition, pillars: Pillars) -> list[Pillar]
     return [{"label": name} | row for name, row in zip(labels(definition), table, strict=True)]
 
 
-def fit_report(definition: NelsonSiegelCurve | SvenssonCurve, fit: Fit) -> CurveFit:
+def fit_report(definition: NelsonSiegelCurve | SvenssonCurve, fit: NelsonSiegelFit) -> CurveFit:
     parameters: Any = dict(zip(definition.given, fit.parameters.tolist(), strict=True))
     yields = zip(labels(definition), fit.market.tolist(), fit.model.tolist(), strict=True)
     return {
@@ -94,34 +89,6 @@ def fit_report(definition: NelsonSiegelCurve | SvenssonCurve, fit: Fit) -> Curve
             for name, market, model in yields
         ],
     }
-
-
-def _unadjusted(definition: CurveDefinition, pillars: Pillars) -> list[str]:
-    if not isinstance(definition, QuotedCurve) or definition.convexity_model:
-        return []
-    for quote, time in zip(definition.quotes, pillars.times.tolist(), strict=True):
-        if quote.type == "future" and quote.convexity_adjustment is None and time > _CONVEX_AFTER:
-            detail = (
-                f"{label(quote)} is read as a forward rate, which that far out is off by a basis "
-                "point or more. Give a `convexity_model`, or each future's `convexity_adjustment`."
-            )
-            return [detail]
-    return []
-
-
-def curve_doubts(definition: CurveDefinition, pillars: Pillars) -> list[str]:
-    if isinstance(definition, FittedCurve) and pillars.fit:
-        return list(fit_doubts(definition, pillars.fit, pillars.times, labels(definition)))
-    forwards = np.diff(pillars.log_growth, prepend=0) / np.diff(pillars.times, prepend=0)
-    jumps = np.flatnonzero(np.abs(np.diff(forwards)) > _FORWARD_JUMP)
-    if not len(jumps):
-        return _unadjusted(definition, pillars)
-    at, names = jumps[0], labels(definition)
-    detail = (
-        f"The forward rate goes from {forwards[at]:.1%} to {forwards[at + 1]:.1%} between the "
-        f"pillars {names[at]} and {names[at + 1]}. Check those inputs."
-    )
-    return [detail]
 
 
 def _forward_ends(today: date | None, times: Floats, tenor: Period | float | None) -> Floats:
@@ -148,7 +115,7 @@ def rates_report(
     with np.errstate(all="ignore"):
         columns = {
             "discount_factor": curve.discount(times),
-            "zero_rate": average_rates(curve, 0 * times, times, request.compounding),
+            "zero_rate": average_rates(curve, np.zeros_like(times), times, request.compounding),
             "forward_rate": average_rates(curve, times, ends, request.compounding),
         }
         with within("/times"):

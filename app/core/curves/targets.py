@@ -48,7 +48,7 @@ def _resolve(quotes: Sequence[Any], setting: Setting) -> tuple[YieldFlows, Float
 
 
 @dataclass(frozen=True, eq=False)
-class Targets:
+class FitQuotes:
     """Everything is in order of maturity, the rows of `flows` too."""
 
     quotes: list[FittedQuote]
@@ -58,7 +58,7 @@ class Targets:
     maturities: Floats
 
     @classmethod
-    def of(cls, quotes: Sequence[FittedQuote], setting: Setting) -> "Targets":
+    def of(cls, quotes: Sequence[FittedQuote], setting: Setting) -> "FitQuotes":
         """A fault points at the quote's position."""
         outcomes = run_batches(quotes, lambda batch: _resolve(batch, setting))
         prices, periods, maturities = np.zeros((3, len(quotes)))

@@ -52,7 +52,8 @@ def _exercises(
     owner = fixed.owner
     notice = _notices(timeline, fixed, expiry, schedules.start, days)
     time = np.where(is_first(owner), expiry[owner], np.maximum(notice, expiry[owner]))
-    return rows(Exercises(owner, time, 0 * time, fixed.start - INSTANT, owner < 0), time >= 0)
+    cash, by_issuer = np.zeros(len(time)), np.zeros(len(time), np.bool_)
+    return rows(Exercises(owner, time, cash, fixed.start - INSTANT, by_issuer), time >= 0)
 
 
 def swaption(trades: Sequence[Swaption], market: Market) -> Position:

@@ -88,7 +88,9 @@ def deliverable(trades: Sequence[OnBond], market: Market, field: str) -> Deliver
             f"({timeline.label(delivery[i])}), so nothing is delivered. Give an earlier `{field}`."
         ),
     )
-    accrued = bonds.accrued(delivery) if trades[0].strike_type == "clean" else 0 * delivery
+    accrued = (
+        bonds.accrued(delivery) if trades[0].strike_type == "clean" else np.zeros_like(delivery)
+    )
     return Deliverable(timeline, delivery, bonds.legs(delivery), accrued)
 
 
@@ -99,13 +101,15 @@ def bond_forward(trades: Sequence[BondForward], market: Market) -> Position:
     value = against(None if strike is None else bond.dirty(strike) * discount)
     claims = [Payments(market.flows(leg)) for leg in bond.legs]
     measures = {"forward_price": bond.quoted(1 / discount)}
-    slopes = [to_discounts(np.arange(len(trades)), bond.delivery, value.of(0 * discount))]
+    slopes = [
+        to_discounts(np.arange(len(trades)), bond.delivery, value.of(np.zeros_like(discount)))
+    ]
     return Position(bond.timeline, claims, bond.legs, measures, value=value, further_slopes=slopes)
 
 
 def bond_future(trades: Sequence[BondFuture], market: Market) -> Position:
     bond, today = deliverable(trades, market, "delivery"), np.zeros(len(trades))
-    claim = bond.forward(market, bond.delivery, lump(market, today, today), today + 1)
+    claim = bond.forward(market, bond.delivery, lump(market, today, today), np.ones(len(today)))
     forward = sum_by(claim.row, claim.observed.weight * claim.observed.forward, len(trades))
     measures: dict[str, Floats | FromPrice] = {
         "futures_price": bond.quoted(),

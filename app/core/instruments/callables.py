@@ -75,7 +75,7 @@ def callable_bond(trades: Sequence[CallableBond], market: Market) -> Position:
         exercises.owner,
     )
     coupons, principal = (
-        market.flows(leg).scaled(-1 + 0 * repayment) for leg in straight.statement
+        market.flows(leg).scaled(np.full(len(trades), -1.0)) for leg in straight.legs
     )
     # An exercise at maturity still replaces the principal.
     rights = Rights(exercises, [coupons, principal], [coupons.pay, principal.pay + 1], market.curve)
@@ -96,12 +96,12 @@ def bond_option(trades: Sequence[BondOption], market: Market) -> Position:
     if first.exercise_dates is not None:
         lists = [trade.exercise_dates or [] for trade in trades]
         owner, time = _listed(lists, at_expiry.timeline, expiry, "`expiry`")
-        days.append((owner[time >= 0], time[time >= 0], 0 * time[time >= 0]))
+        days.append((owner[time >= 0], time[time >= 0], np.zeros_like(time[time >= 0])))
     else:
-        days.append((due.owner, due.pay, 0 * due.pay))
+        days.append((due.owner, due.pay, np.zeros_like(due.pay)))
     if first.exercise == "american":
         begins = rows(legs[0], (legs[0].start > 0) & (legs[0].start < expiry[legs[0].owner]))
-        days.append((begins.owner, begins.start, 0 * begins.start))
+        days.append((begins.owner, begins.start, np.zeros_like(begins.start)))
         days.append((np.arange(count), np.zeros(count), np.zeros(count)))
         days.append((due.owner, due.pay, due.rate * due.accrual))
     owner, time, coupon = map(np.concatenate, zip(*days, strict=True))
@@ -114,7 +114,13 @@ def bond_option(trades: Sequence[BondOption], market: Market) -> Position:
         strike += _accrued(terms, market, owner, time) + coupon
     cutoff = time + np.where(coupon != 0, -INSTANT, INSTANT)
     exercises = _in_order(
-        Exercises(owner, time.round(12), -sign[owner] * strike, cutoff, owner < 0)
+        Exercises(
+            owner,
+            time.round(12),
+            -sign[owner] * strike,
+            cutoff,
+            by_issuer=np.zeros(len(owner), np.bool_),
+        )
     )
     flows = [market.flows(leg).scaled(sign) for leg in legs]
     keys = [each.pay for each in flows]

@@ -49,7 +49,7 @@ def as_quoted(leg: Leg, flows: Flows, strike: Floats, sign: Floats) -> RateOptio
     fading = ratio.top, ratio.bottom
     period = Underlying("period", ratio.fixing, leg.end - leg.start, leg.pay, fading)
     forward = strike + sign * np.divide(
-        flows.forecast, leg.accrual, out=0 * strike, where=leg.accrual > 0
+        flows.forecast, leg.accrual, out=np.zeros_like(strike), where=leg.accrual > 0
     )
     annuity, years = leg.accrual * flows.discount, period.years_by(np.inf)
     return RateOptions(leg.owner, annuity, forward, strike, sign, years, period)

@@ -181,7 +181,7 @@ def floating_bond(trades: Sequence[FloatingBond], market: Market) -> Position:
         flows = replace(flows, ratio=observed)
         return Caplets(flows, short) if option else Payments(flows)
 
-    claims = [excess(0 * spread)]
+    claims = [excess(np.zeros_like(spread))]
     if (cap := optional(values_of(trades, "cap"))) is not None:
         claims.append(excess(cap[coupons.owner], option=True, short=True))
     if (floor := optional(values_of(trades, "floor"))) is not None:

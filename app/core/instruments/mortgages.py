@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Floats, column_of, is_first, rows, running_sum, sum_by
+from app.core.arrays import INSTANT, Floats, column_of, is_first, is_last, rows, running_sum, sum_by
 from app.core.claims.claims import Claim, Exercises, Payments, Rights
 from app.core.claims.market import Market
 from app.core.claims.positions import Position
@@ -28,7 +28,7 @@ def _scheduled(trades: Sequence[Mortgage], periods: Leg, coupon: Floats) -> Floa
     """The share of today's principal that is outstanding after each payment, if none is prepaid."""
     owner, count = periods.owner, len(trades)
     if trades[0].amortization == "bullet":
-        return np.where(np.roll(is_first(owner), -1), 0.0, 1.0)
+        return np.where(is_last(owner), 0.0, 1.0)
     worth = np.ones(len(owner))
     if trades[0].amortization == "level":
         worth = np.exp(-running_sum(owner, np.log1p(coupon[owner] * periods.accrual)))
@@ -90,8 +90,11 @@ def mortgage(trades: Sequence[Mortgage], market: Market) -> Position:
     claims: list[Claim] = [Payments(market.flows(leg)) for leg in legs]
     # A floater is worth par after each payment, so a prepayment at par does not move it.
     if first.prepayment == "optimal" and first.tranche != "floater":
-        chances = Exercises(owner, periods.pay, after, periods.pay + INSTANT, owner >= 0)
-        given_up = [market.flows(leg).scaled(today - 1) for leg in (interest, principal)]
+        by_issuer = np.ones(len(owner), np.bool_)
+        chances = Exercises(owner, periods.pay, after, periods.pay + INSTANT, by_issuer)
+        given_up = [
+            market.flows(leg).scaled(-np.ones(len(trades))) for leg in (interest, principal)
+        ]
         keys, strip = [each.pay for each in given_up], _STRIPS.get(first.tranche)
         claims.append(Rights(rows(chances, after > 0), given_up, keys, market.curve, strip=strip))
     return Position(timeline, claims, legs, price_measures(rate * unit.accrued(today)))

@@ -113,7 +113,7 @@ def rate_future(trades: Sequence[RateFuture], market: Market) -> Position:
     conventions = futures_conventions(market.setting, trades[0], trades[0].index)
     leg = _running_period(trades, market, conventions)
     today = np.zeros(len(trades))
-    rate = market.flows(replace(leg, pay=today, accrual=today + 1))
+    rate = market.flows(replace(leg, pay=today, accrual=np.ones(len(today))))
     measures: dict[str, Floats | FromPrice] = {
         "futures_price": FromPrice(-100, 100),
         "futures_rate": FromPrice(),

@@ -38,7 +38,7 @@ def forward_or_future(trades: Sequence[YieldForward | YieldFuture], market: Mark
     end = yield_ends(timeline, owner, delivery, values_of(trades, "tenor"))
     observed = observed_yields(market, delivery, end, np.ones(len(trades)))
     is_forward = first.type == "yield_forward"
-    payment = lump(market, delivery * is_forward, 0 * delivery)
+    payment = lump(market, delivery * is_forward, np.zeros_like(delivery))
     strike = optional(values_of(trades, "strike"))
     value = against(None if strike is None else strike * payment.discount)
     return Position(
@@ -48,7 +48,7 @@ def forward_or_future(trades: Sequence[YieldForward | YieldFuture], market: Mark
             "forward_rate" if is_forward else "futures_rate": FromPrice(1 / payment.discount)
         },
         value=value,
-        further_slopes=[to_discounts(owner, payment.pay, value.of(0 * delivery))],
+        further_slopes=[to_discounts(owner, payment.pay, value.of(np.zeros_like(delivery)))],
     )
 
 

@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from app.core.arrays import Bools, Floats, Ints, max_by, offsets_of, sum_by
+from app.core.arrays import Bools, Floats, Ints, max_by, offsets_of
 from app.core.kernels import kernel
-from app.core.methods.exponential_sums import MOST_ROOTS, find_roots, sort_by
+from app.core.methods.exponential_sums import MOST_ROOTS, find_roots, rotate, sort_by
 
 # The most that the last refinement of an axis may move a chance by.
 _SETTLED = 1e-9
@@ -24,23 +24,20 @@ for _rule, _size in zip(_RULES, _SIZES.tolist(), strict=True):
     _rule[1] /= _rule[1].sum()
 
 
-def _turned(owner: Ints, worth: Floats, loadings: Floats, count: int) -> Floats:
-    """The loadings, an axis to a row: along the sum's gradient, and then the largest left over."""
-
-    def total(columns: Floats) -> Floats:
-        return np.array([sum_by(owner, column, count) for column in columns])
-
-    gross, rest = np.abs(worth), loadings.T
-    rest = rest - np.nan_to_num(total(gross * rest) / sum_by(owner, gross, count))[:, owner]
-    direction, turned = total(worth * rest), []
-    for _ in range(len(rest)):
-        unit = np.nan_to_num(direction / np.sqrt((direction**2).sum(axis=0)))[:, owner]
-        turned.append((rest * unit).sum(axis=0))
-        rest = rest - turned[-1] * unit
-        left = (rest**2).sum(axis=0)
-        largest = left == max_by(owner, left, count)[owner]
-        direction[:, owner[largest]] = rest[:, largest]
-    return np.array(turned)
+@kernel
+def _turned(offsets: Ints, worth: Floats, loadings: Floats) -> Floats:
+    """Each trade's loadings on its own axes, an axis to a row."""
+    axes = loadings.shape[1]
+    turned, direction = np.empty((axes, len(worth))), np.empty(axes)
+    for trade in range(len(offsets) - 1):
+        first, last = offsets[trade], offsets[trade + 1]
+        room = np.empty((2, axes, last - first))
+        if last > first:
+            rotate(worth[first:last], loadings[first:last], room[0], room[1], direction)
+        for axis in range(axes):
+            for i in range(last - first):
+                turned[axis, first + i] = room[0, axis, i]
+    return turned
 
 
 @kernel
@@ -85,8 +82,8 @@ def _on_rule(offsets: Ints, worth: Floats, turned: Floats, levels: Ints, active:
 def exercise_chances(owner: Ints, worth: Floats, loadings: Floats, count: int) -> Floats:
     order, axes = np.argsort(owner, kind="stable"), loadings.shape[1]
     owner, worth, loadings = owner[order], worth[order], loadings[order]
-    turned = loadings.T.copy() if axes == 1 else _turned(owner, worth, loadings, count)
     offsets, levels = offsets_of(owner, count), np.zeros((count, axes), np.int64)
+    turned = loadings.T.copy() if axes == 1 else _turned(offsets, worth, loadings)
     chances = _on_rule(offsets, worth, turned, levels, np.ones(count, np.bool_))
     for axis in range(1, axes):
         active = max_by(owner, np.abs(turned[axis]), count) > _SETTLED

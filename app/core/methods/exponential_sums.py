@@ -1,4 +1,4 @@
-"""Sums of w_i exp(-l_i z - l_i^2 / 2), with amounts of either sign: their terms and their roots."""
+"""Sums of w_i exp(-l_i z - l_i^2 / 2), with amounts of either sign: their terms, axes and roots."""
 
 import math
 
@@ -67,6 +67,42 @@ def merged(owner: Ints, worth: Floats, loadings: Floats, count: int) -> tuple[In
                 size += 1
         offsets[trade + 1] = size
     return offsets, sums[:size], kept[:size]
+
+
+@vector_kernel
+def rotate(w: Floats, loadings: Floats, turned: Floats, rest: Floats, direction: Floats) -> None:
+    """Put the loadings on new axes, one to a row: where the sum moves most, then what is left."""
+    size, axes = loadings.shape
+    # The price is the same in any numeraire. This one puts the origin among the terms.
+    gross = 0.0
+    for i in range(size):
+        gross += abs(w[i])
+    for k in range(axes):
+        centre = direction[k] = 0.0
+        for i in range(size):
+            centre += abs(w[i]) * loadings[i, k]
+        for i in range(size):
+            rest[k, i] = loadings[i, k] - (centre / gross if gross else 0.0)
+            direction[k] += w[i] * rest[k, i]
+
+    for axis in range(axes):
+        length, chosen, most = 0.0, 0, -1.0
+        for k in range(axes):
+            length += direction[k] ** 2
+        for k in range(axes):
+            direction[k] = direction[k] / math.sqrt(length) if length > 0 else 0.0
+        for i in range(size):
+            along = left = 0.0
+            for k in range(axes):
+                along += rest[k, i] * direction[k]
+            for k in range(axes):
+                rest[k, i] -= along * direction[k]
+                left += abs(w[i]) * rest[k, i] ** 2
+            turned[axis, i] = along
+            if left > most:
+                chosen, most = i, left
+        for k in range(axes):
+            direction[k] = rest[k, chosen]
 
 
 @vector_kernel

@@ -142,8 +142,10 @@ def _shown(tree: FittedTree, steps: list[Floats], hedged: bool) -> list[TreeStep
             entry["up_probability"] = tree.up[step]
         if step + 1 < len(steps) and hedged:
             later = steps[step + 1][0]
-            bond = tree.discounts[step + 1] if step + 1 < len(tree.up) else 0 * later
-            long = np.divide(np.diff(later), np.diff(bond), out=0 * value, where=np.diff(bond) != 0)
+            bond = tree.discounts[step + 1] if step + 1 < len(tree.up) else np.zeros_like(later)
+            long = np.divide(
+                np.diff(later), np.diff(bond), out=np.zeros_like(value), where=np.diff(bond) != 0
+            )
             columns |= {"short_bond": later[1:] - long * bond[1:], "long_bond": long + 0.0}
         table = zip(*(column.tolist() for column in columns.values()), strict=True)
         shown.append(entry | {"nodes": [dict(zip(columns, row, strict=True)) for row in table]})
@@ -170,7 +172,7 @@ def _price(task: Task) -> Prices:
         stops = stops_of(_at_steps(claim, tree, task.count))
         hedged = stops.discounted
         for total, steps in zip(trees, pricing.values(stops, task.count), strict=True):
-            total += [0 * step for step in steps[len(total) :]]
+            total += [np.zeros_like(step) for step in steps[len(total) :]]
             for step, values in enumerate(steps):
                 total[step] = total[step] + values
     values = np.array([steps[0][0, 0] for steps in trees])

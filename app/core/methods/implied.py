@@ -4,7 +4,7 @@ import numpy as np
 
 from app.core.arrays import Floats
 from app.core.claims.positions import RateOptions
-from app.core.methods.quoted import Quoted
+from app.core.methods.flat_volatility import FlatVolatility
 from app.core.methods.quoted_prices import option_values
 from app.core.methods.tasks import Prices, Task
 from app.core.models.quoted import Formulas
@@ -18,7 +18,7 @@ def _time_values(task: Task, prices: Prices, options: RateOptions) -> Floats:
     """NaN where the price does not show it."""
     if isinstance(task.model, Formulas):
         return option_values(task.position, task.model).time_values(task.count)
-    intrinsic = Quoted.alike(options, task.count, lognormal=False).intrinsic
+    intrinsic = FlatVolatility.alike(options, task.count, lognormal=False).intrinsic
     time_value = prices.values - intrinsic
     return np.where(time_value < _NOISE, np.nan, time_value)
 
@@ -33,8 +33,10 @@ def add_implied_volatilities(
     time_value, of_a_rate = _time_values(task, prices, options), options.on.kind != "bond"
 
     def implied(*, lognormal: bool) -> list[tuple[Result, float]]:
-        quoted = Quoted.alike(options, task.count, lognormal=lognormal, shift=shift * of_a_rate)
-        found = quoted.exactly_implied(time_value)
+        quoted = FlatVolatility.alike(
+            options, task.count, lognormal=lognormal, shift=shift * of_a_rate
+        )
+        found = quoted.implied(time_value)
         values = found.tolist()
         return [(results[at], values[at]) for at in np.flatnonzero(~np.isnan(found)).tolist()]
 

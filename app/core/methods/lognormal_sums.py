@@ -15,7 +15,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from app.core.arrays import Floats, Ints
 from app.core.faults import refuse
 from app.core.kernels import kernel, vector_kernel
-from app.core.methods.exponential_sums import MOST_ROOTS, find_roots, merged, sort_by
+from app.core.methods.exponential_sums import MOST_ROOTS, find_roots, merged, rotate, sort_by
 from app.core.methods.nearby_sums import anchor_at, price_nearby
 from app.core.vector_math import exp
 
@@ -103,42 +103,6 @@ def _one_axis_book(offsets: Ints, worth: Floats, slopes: Floats) -> Floats:
         first, last = offsets[trade], offsets[trade + 1]
         prices[trade], _ = _one_axis(worth[first:last], slopes[first:last], 0.0, terms, roots)
     return prices
-
-
-@vector_kernel
-def _rotate(w: Floats, loadings: Floats, turned: Floats, rest: Floats, direction: Floats) -> None:
-    """Put the loadings on new axes, one to a row: where the sum moves most, then what is left."""
-    size, axes = loadings.shape
-    # The price is the same in any numeraire. This one puts the origin among the terms.
-    gross = 0.0
-    for i in range(size):
-        gross += abs(w[i])
-    for k in range(axes):
-        centre = direction[k] = 0.0
-        for i in range(size):
-            centre += abs(w[i]) * loadings[i, k]
-        for i in range(size):
-            rest[k, i] = loadings[i, k] - centre / gross
-            direction[k] += w[i] * rest[k, i]
-
-    for axis in range(axes):
-        length, chosen, most = 0.0, 0, -1.0
-        for k in range(axes):
-            length += direction[k] ** 2
-        for k in range(axes):
-            direction[k] = direction[k] / math.sqrt(length) if length > 0 else 0.0
-        for i in range(size):
-            along = left = 0.0
-            for k in range(axes):
-                along += rest[k, i] * direction[k]
-            for k in range(axes):
-                rest[k, i] -= along * direction[k]
-                left += abs(w[i]) * rest[k, i] ** 2
-            turned[axis, i] = along
-            if left > most:
-                chosen, most = i, left
-        for k in range(axes):
-            direction[k] = rest[k, chosen]
 
 
 @vector_kernel
@@ -234,7 +198,7 @@ def _many_axes(unsorted: Floats, loadings: Floats, roots: Floats) -> tuple[float
         return 0.0, 0.0
     room, order, gross = np.empty((2 * axes + 5, size)), np.arange(size), 0.0
     rotated, turned, w, work = room[:axes], room[axes : 2 * axes], room[-5], room[-4:]
-    _rotate(unsorted, loadings, rotated, turned, roots)
+    rotate(unsorted, loadings, rotated, turned, roots)
     # Terms mostly come in this order or its reverse, and either way along the axis will do.
     if rotated[0, 0] > rotated[0, -1]:
         for i in range(size):

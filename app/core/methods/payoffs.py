@@ -174,9 +174,9 @@ def _of_assets(state: State, claim: AssetOptions | Exchanges) -> Payoffs:
         asset, strike = claim.sign * claim.spot, -claim.sign * claim.strike * claim.discount
     else:
         time, volatility, correlation = (
-            1 + 0 * claim.deviation,
+            np.ones_like(claim.deviation),
             claim.deviation,
-            0 * claim.deviation,
+            np.zeros_like(claim.deviation),
         )
         asset, strike = claim.receive, -claim.deliver
     owner, zeros = np.arange(len(time)), np.zeros(len(time))
@@ -187,20 +187,20 @@ def _of_assets(state: State, claim: AssetOptions | Exchanges) -> Payoffs:
     )
     terms = [
         Terms(owner, asset, -(volatility**2) * time / 2, loadings, time, zeros + NEVER),
-        Terms(owner, strike, zeros, 0 * loadings, time, zeros + NEVER),
+        Terms(owner, strike, zeros, np.zeros_like(loadings), time, zeros + NEVER),
     ]
-    rule, received = 0 * owner + OPTIONAL, _no_terms(size + 3)
+    rule, received = np.full(len(owner), OPTIONAL), _no_terms(size + 3)
     return Payoffs(
         owner,
         time,
         rule,
         zeros + 1,
-        owner < 0,
-        owner >= 0,
-        zeros,
-        multiplier,
-        _joined(terms),
-        received,
+        linear=np.zeros(len(owner), np.bool_),
+        martingale=np.ones(len(owner), np.bool_),
+        constant=zeros,
+        loadings=multiplier,
+        terms=_joined(terms),
+        received=received,
     )
 
 

@@ -38,7 +38,6 @@ class OptionValues:
     by_forward: Floats
     """For an annuity at the par yield, this includes the annuity's own move with the forward."""
     by_strike: Floats
-    by_annuity: Floats
     by_volatility: Floats
 
     def time_values(self, count: int) -> Floats:
@@ -131,7 +130,7 @@ def option_values(position: Position, model: Formulas) -> OptionValues:
         distance, half, scale = np.log(forward / strike), deviation / 2, forward
     else:
         time_value = bachelier(forward, strike, deviation, outside)
-        distance, half, scale = gap, 0 * gap, 1 + 0 * gap
+        distance, half, scale = gap, np.zeros_like(gap), np.ones_like(gap)
     d = np.where(gap == 0, 0.0, np.where(deviation > 0, distance / deviation, gap * np.inf))
     vega = annuity * scale * root * np.exp(-((d + half) ** 2) / 2) / np.sqrt(2 * np.pi)
     undiscounted = np.maximum(sign * gap, 0) + time_value
@@ -146,7 +145,6 @@ def option_values(position: Position, model: Formulas) -> OptionValues:
         annuity * time_value,
         by_forward,
         by_strike=-annuity * sign * ndtr(sign * (d - half)) + vega * smile.by_strike,
-        by_annuity=undiscounted,
         by_volatility=vega,
     )
 

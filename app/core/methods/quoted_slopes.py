@@ -14,7 +14,7 @@ def _of_periods(position: Position, options: RateOptions, by_forward: Floats) ->
     ratio = claim.observed if isinstance(claim, Baskets) else claim.flows.ratio
     assert ratio is not None
     moving = options.sign * ratio.weight * ratio.forward * claim.flows.discount
-    moves = np.divide(moving, options.annuity, out=0 * moving, where=options.annuity > 0)
+    moves = np.divide(moving, options.annuity, out=np.zeros_like(moving), where=options.annuity > 0)
     return to_ratio(options.owner, ratio, by_forward * moves)
 
 
@@ -35,7 +35,7 @@ def _of_swaps(
     position: Position, options: RateOptions, by_forward: Floats, by_strike: Floats, value: Floats
 ) -> list[Slopes]:
     """The forward is the par rate less a margin for the spread, which the strike loses too."""
-    claim, (fixed_leg, floating_leg), count = position.claims[0], position.statement, len(value)
+    claim, (fixed_leg, floating_leg), count = position.claims[0], position.legs, len(value)
     par_rate = position.measures["par_rate"]
     assert isinstance(claim, FlowOptions)
     assert isinstance(par_rate, np.ndarray)

@@ -79,7 +79,7 @@ def _root_mean_square(steps: Steps, options: RateOptions) -> Floats:
     for end, value in zip(steps.ends, steps.values, strict=True):
         years = options.on.years_by(end)
         variance, before = variance + value**2 * (years - before), years
-    return np.sqrt(np.divide(variance, before, out=0 * before, where=before > 0))
+    return np.sqrt(np.divide(variance, before, out=np.zeros_like(before), where=before > 0))
 
 
 def volatilities(formula: Formula, options: RateOptions, timeline: Timeline) -> Smile:

@@ -4,11 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints, is_first, max_by, offsets_of, ragged, sort_keys
-
-
-def _keys(owner: Ints, times: Floats) -> np.typing.NDArray[np.complex128]:
-    return sort_keys(owner, times.round(10))
+from app.core.arrays import (
+    Floats,
+    Ints,
+    max_by,
+    offsets_of,
+    previous,
+    ragged,
+    rounded_keys,
+)
 
 
 @dataclass(frozen=True)
@@ -25,10 +29,12 @@ class Spans:
         """`changes` are dates of every trade that lasts past them."""
         last = max_by(owner, times, count)
         changed, change = np.nonzero(changes < last[:, None])
-        keys = np.unique(np.append(_keys(owner, times), _keys(changed, changes[change])))
+        keys = np.unique(
+            np.append(rounded_keys(owner, times), rounded_keys(changed, changes[change]))
+        )
         keys = keys[keys.imag > 0]
         owner, end = keys.real.astype(np.int64), keys.imag.copy()
-        return cls(count, owner, np.roll(end, 1) * ~is_first(owner), end)
+        return cls(count, owner, previous(owner, end), end)
 
     @property
     def horizon(self) -> Floats:
@@ -37,7 +43,9 @@ class Spans:
 
     def passed(self, owner: Ints, times: Floats) -> Ints:
         """How many of its trade's spans have ended at each time."""
-        ended = np.searchsorted(_keys(self.owner, self.end), _keys(owner, times), side="right")
+        ended = np.searchsorted(
+            rounded_keys(self.owner, self.end), rounded_keys(owner, times), side="right"
+        )
         return ended - np.searchsorted(self.owner, owner)
 
     def cut(self, counts: Floats) -> "Spans":
@@ -47,7 +55,7 @@ class Spans:
         length = ((self.end - self.start) / whole)[span]
         end = self.end[span] - (whole[span] - 1 - place) * length
         owner = self.owner[span]
-        return Spans(self.count, owner, np.roll(end, 1) * ~is_first(owner), end)
+        return Spans(self.count, owner, previous(owner, end), end)
 
     @property
     def offsets(self) -> Ints:

@@ -22,10 +22,10 @@ from app.schemas.models import (
     HoLee,
     HullWhite,
     ModelDefinition,
-    Piecewise,
     StochasticMean,
     Vasicek,
 )
+from app.schemas.piecewise import Piecewise
 from app.schemas.quoted_models import QuotedModel
 
 Engine = Gaussian | SquareRoot | GivenTree | Formulas | LognormalRates

@@ -79,7 +79,7 @@ class Law(NamedTuple):
             size ** (n - 1) * (law.from_pull + n * law.from_today) / (n * deviation)
             for n in (3, 4, 5)
         )
-        zero = 0 * x
+        zero = np.zeros_like(x)
         series = [zero, zero, k3, k4, k5, k3**2 / 2, k3 * k4, zero, k3**3 / 6]
         density = np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
         chances: Floats = ndtr(x) - density * hermeval(x, series, tensor=False)

@@ -21,9 +21,12 @@ def _gaussian(
 ) -> tuple[Floats, dict[str, Floats]]:
     exposures = np.tile(model.in_rate, (len(times), 1))
     np.divide(
-        model.loadings(0 * times, times), times[:, None], out=exposures, where=times[:, None] > 0
+        model.loadings(np.zeros_like(times), times),
+        times[:, None],
+        out=exposures,
+        where=times[:, None] > 0,
     )
-    _, covariance = model.moments(times, 0 * model.volatilities)
+    _, covariance = model.moments(times, np.zeros_like(model.volatilities))
     with_rate = covariance[:, :, :-1] @ model.in_rate
     columns = {"short_rate_variance": np.maximum(with_rate[:, :-1] @ model.in_rate, 0)}
     if curve:
@@ -60,6 +63,8 @@ def describe(
         covariance, columns = _square_root(model, curve, times)
     volatility = np.sqrt(np.maximum(np.diag(covariance), 0))
     scale = np.outer(volatility, volatility)
-    correlation = np.clip(np.divide(covariance, scale, out=0 * scale, where=scale > 0), -1, 1)
+    correlation = np.clip(
+        np.divide(covariance, scale, out=np.zeros_like(scale), where=scale > 0), -1, 1
+    )
     np.fill_diagonal(correlation, 1.0)
     return Description({"yield_volatility": volatility, **columns}, correlation)

@@ -71,7 +71,7 @@ class Gaussian:
         n = self.factors
         drift, noise = self.equations(n + 2)
         noise[:, :n, -1] = noise[:, -1, :n] = pushes
-        joint = LinearSde(self.starts, drift, noise).covariance(0 * times, times)
+        joint = LinearSde(self.starts, drift, noise).covariance(np.zeros_like(times), times)
         return joint[:, -1, :-1], joint[:, :-1, :-1]
 
     @cached_property
@@ -107,7 +107,7 @@ class Gaussian:
     def _factor_covariance(self, times: Floats) -> Floats:
         """Of x, which it may hold beside y."""
         if self.chained:
-            return self.system.covariance(0 * times, times)
+            return self.system.covariance(np.zeros_like(times), times)
         return _unchained_covariance(
             self.starts, self.speeds, self.noise, np.ascontiguousarray(times)
         )

@@ -36,9 +36,9 @@ class LinearSde:
             return _covariance(self._starts, self._speeds, self._series, start, end)
         # A dated book has far fewer days than periods.
         ends, place = _distinct(end)
-        return _covariance(self._starts, self._speeds, self._series, 0 * ends, ends).take(
-            place, axis=0
-        )
+        return _covariance(
+            self._starts, self._speeds, self._series, np.zeros_like(ends), ends
+        ).take(place, axis=0)
 
 
 @kernel

@@ -49,11 +49,12 @@ class Inputs:
     ) -> None:
         self.market, self._discount, self._forecasts = market, discount, forecasts
         self._curves: dict[str, tuple[str, BuiltCurve]] = {}
-        named = [("curve", discount), *forecasts.items()]
-        for name, curve in named:
+        pending = [("curve", discount), *forecasts.items()]
+        while pending:
+            name, curve = pending.pop(0)
             self._curves.setdefault(curve.id, (name, curve))
             if curve.discount:
-                named.append((f"{name}/discount_curve", curve.discount))
+                pending.append((f"{name}/discount_curve", curve.discount))
         self.count = sum(curve.size for _, curve in self._curves.values())
 
     def _market(self, moved: Callable[[str], DiscountCurve]) -> Market:

@@ -81,7 +81,7 @@ class Figures:
         bumped = {
             id(each): len(each.directions.each)
             for each in sources
-            if not (pricer.slopes and each.directions.curves_only)
+            if not (pricer.slopes and each.directions.model_fixed)
             if each.directions.moves_curves or needs_model(task, pricer)
             if not each.directions.exact(task)
         }
@@ -103,7 +103,7 @@ class Figures:
         for name, ladder in self.ladders.items():
             source = ladder.source if isinstance(ladder, Chained) else ladder
             if id(source) not in done:
-                exact = source.directions.curves_only and slopes() is not None
+                exact = source.directions.model_fixed and slopes() is not None
                 done[id(source)] = (
                     Repriced(source.along(batch, slopes()), {})
                     if exact

@@ -56,7 +56,7 @@ def _factors(pricing: Pricing) -> Directions | None:
         def growth(times: Floats) -> Floats:
             if isinstance(model, SquareRoot):
                 return size * model.loading(times)
-            return size * model.loadings(0 * times, times)[:, factor]
+            return size * model.loadings(np.zeros_like(times), times)[:, factor]
 
         market = with_curves(pricing.market, lambda curve: _FactorShifted(curve, growth))
         if isinstance(model, SquareRoot):
@@ -66,7 +66,7 @@ def _factors(pricing: Pricing) -> Directions | None:
     count = model.factors if isinstance(model, Gaussian) else 1
     buckets: list[Bucket] = [{"label": str(n + 1), "bump": BASIS_POINT} for n in range(count)]
     each = [either_way(partial(move, factor)) for factor in range(count)]
-    return Directions(buckets, each, isinstance(model, Gaussian))
+    return Directions(buckets, each, model_fixed=isinstance(model, Gaussian))
 
 
 @dataclass(frozen=True)
@@ -89,11 +89,13 @@ def _exposures(request: HedgeRequest, pricing: Pricing) -> _Exposures:
         gamma=key_rates(pricing.market, [1.0]).each[0],
     )
     owed = len(request.liabilities)
-    book = price_book([*request.liabilities, *request.hedges], replace(pricing, extras=figures))
 
     def pointer(at: int) -> str:
         return f"/liabilities/{at}" if at < owed else f"/hedges/{at - owed}"
 
+    book = price_book(
+        [*request.liabilities, *request.hedges], replace(pricing, extras=figures), pointer
+    )
     results: list[Any] = book.results
     faults = [
         (pointer(at), error["detail"])
@@ -113,12 +115,7 @@ def _exposures(request: HedgeRequest, pricing: Pricing) -> _Exposures:
         ]
         for each in results
     ]
-    warnings: list[Remark] = [
-        {"pointer": pointer(int(at)) if at.isdigit() else "/hedges", "detail": each["detail"]}
-        for each in book.warnings
-        for at in [each["pointer"].rpartition("/")[2]]
-    ]
-    return _Exposures(names, np.array(columns).T, warnings)
+    return _Exposures(names, np.array(columns).T, book.warnings)
 
 
 def _spelt(names: Sequence[tuple[Match, str | None]]) -> str:

@@ -87,7 +87,8 @@ class Ladder:
         if not (self.directions.moves_curves or needs_model(batch.task, batch.pricer)):
             return Repriced(ladder, faults)
         if known := self.directions.exact(batch.task):
-            ladder[:, known[0]] = known[1]
+            buckets, table = known()
+            ladder[:, buckets] = table
             return Repriced(ladder, faults)
         if ladder.shape[1] > MAX_BUCKETS:
             detail = (

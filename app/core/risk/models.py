@@ -11,12 +11,14 @@ from pydantic_core import to_json
 
 from app.core.arrays import Floats, Ints
 from app.core.claims.market import Market
+from app.core.claims.positions import RateOptions
 from app.core.methods.quoted_prices import FIELDS, option_values
 from app.core.methods.surfaces import node_shares
 from app.core.methods.tasks import Task
 from app.core.models.building import build_model, own_curve
+from app.core.models.paths import Path, pointer_of
 from app.core.models.quoted import Formulas, Table
-from app.core.risk.moves import BASIS_POINT, Difference, Directions, Move
+from app.core.risk.moves import BASIS_POINT, Difference, Directions, Known, Move
 from app.errors import InvalidRequestError
 from app.schemas.models import EquilibriumModel, Model, ModelDefinition
 from app.schemas.parsing import adapter
@@ -27,8 +29,6 @@ _NOT_PARAMETERS = {"times", "expiries", "tenors", "strikes", "shift", "step", "r
 _OF_A_SMILE = {"beta", "rho", "nu"}
 # A parameter moves by a share of itself, or of this if it is smaller.
 _USUAL_SIZE = 0.01
-
-Path = tuple[str | int, ...]
 
 
 def _numbers(content: Any, path: Path = ()) -> Iterator[tuple[Path, float]]:
@@ -54,12 +54,8 @@ def _is_volatility(path: Path) -> bool:
     return any(named) and not _OF_A_SMILE.intersection(path)
 
 
-def _pointer(path: Path) -> str:
-    return "".join(f"/{key}" for key in path)
-
-
 @dataclass(frozen=True)
-class Parameters:
+class ParameterMoves:
     model: ModelDefinition
     own_market: Market | None = None
     """Given if the market's curve is the model's own, which then moves with it."""
@@ -95,12 +91,12 @@ class Parameters:
                 moves.append(Move())
         if not width:
             detail = (
-                f"`{_pointer(path)}` cannot move either way in a valid model, so it has no vega."
+                f"`{pointer_of(path)}` cannot move either way in a valid model, so it has no vega."
             )
-            raise InvalidRequestError((f"/model{_pointer(path)}", detail))
+            raise InvalidRequestError((f"/model{pointer_of(path)}", detail))
         return Difference(moves[0], moves[1], width)
 
-    def _to_nodes(self, task: Task) -> tuple[Ints, Floats] | None:
+    def _by_nodes(self, task: Task) -> Known | None:
         """A table of volatilities is read linearly, so its vega needs no repricing."""
         options, model = task.position.options, task.model
         if not (options and isinstance(model, Formulas)):
@@ -108,6 +104,11 @@ class Parameters:
         table = model.by_kind[options.on.kind].volatility
         if not isinstance(table, Table) or len(table.layers) > 1:
             return None
+        return partial(self._to_nodes, task, options, model, table)
+
+    def _to_nodes(
+        self, task: Task, options: RateOptions, model: Formulas, table: Table
+    ) -> tuple[Ints, Floats]:
         part = [FIELDS[options.on.kind]] if self.model.type == "by_instrument" else []
         first, size = (
             list(self.values).index((*part, "volatility", "values", 0, 0)),
@@ -120,15 +121,15 @@ class Parameters:
         return first + np.arange(size), ladder
 
     def directions(self) -> Directions:
-        buckets: list[Bucket] = [{"label": _pointer(p), "bump": BASIS_POINT} for p in self.values]
+        buckets: list[Bucket] = [{"label": pointer_of(p), "bump": BASIS_POINT} for p in self.values]
         each = [partial(self._difference, path) for path in self.values]
         return Directions(
             buckets,
             each,
-            False,
-            list(map(_is_volatility, self.values)),
-            self.own_market is not None,
-            self._to_nodes,
+            model_fixed=False,
+            counted=list(map(_is_volatility, self.values)),
+            moves_curves=self.own_market is not None,
+            exact=self._by_nodes,
         )
 
     def volatility_shifted(self, factor: float, shift: float) -> Move:

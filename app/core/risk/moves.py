@@ -1,7 +1,7 @@
 """What risk is measured against: the market and the model, moved."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 from app.core.arrays import Floats, Ints
 from app.core.claims.market import Market
@@ -33,6 +33,10 @@ class Difference:
 Direction = Callable[[float], Difference]
 
 
+# Computes the buckets that are not zero, and their table.
+Known = Callable[[], tuple[Ints, Floats]]
+
+
 def either_way(move: Callable[[float], Move]) -> Direction:
     return lambda size: Difference(move(-size), move(size), 2 * size)
 
@@ -43,10 +47,11 @@ class Directions:
 
     buckets: list[Bucket]
     each: Sequence[Direction]
-    curves_only: bool = True
+    _: KW_ONLY
+    model_fixed: bool = True
     """Whether the model stays as it is, so that a price's slopes to the curves say it all."""
     counted: Sequence[bool] | None = None
     """Which buckets the total adds up. Default: all."""
     moves_curves: bool = True
-    exact: Callable[[Task], tuple[Ints, Floats] | None] = lambda _: None
-    """Where some buckets are known and the others are zero: those buckets, and their table."""
+    exact: Callable[[Task], Known | None] = lambda _: None
+    """For a task whose ladder needs no repricing, the way to it."""

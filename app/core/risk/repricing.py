@@ -58,27 +58,28 @@ class Batch(Priced):
             return Repriced(floats(result["value"] for result in self.results), {})
         return self.after(Move())
 
-    def after(self, move: Move, change: Callable[[Task], Task] = lambda task: task) -> Repriced:
-        pricing = replace(
-            self.pricing,
-            market=move.market or self.pricing.market,
-            model=move.model or self.pricing.model,
-        )
+    def moved(self, move: Move) -> Pricing:
+        market, model = move.market or self.pricing.market, move.model or self.pricing.model
+        if move.market and isinstance(model, GivenTree):
+            model = model.following(self.pricing.market.curve, market.curve)
+        return replace(self.pricing, market=market, model=model)
 
-        if move.market and isinstance(tree := pricing.model, GivenTree):
-            moved = tree.following(self.pricing.market.curve, move.market.curve)
-            pricing = replace(pricing, model=moved)
+    def price(self, task: Task) -> Floats:
+        """Of the claims, per unit of notional."""
+        try:
+            return self.pricer.price(task).values
+        except InvalidRequestError as error:  # A tree of given rates no longer fits the curve.
+            raise UnpriceableError("unsupported", f"After the move: {error}") from None
+
+    def after(self, move: Move, change: Callable[[Task], Task] = lambda task: task) -> Repriced:
+        pricing = self.moved(move)
 
         def priced(trades: Sequence[Trade]) -> Floats:
             resolved = move.market is None and len(trades) == len(self.trades)
             task = change(
                 replace(self.task, model=pricing.model) if resolved else pricing.task(trades)
             )
-            try:
-                prices = self.pricer.price(task).values
-            except InvalidRequestError as error:  # A tree of given rates no longer fits the curve.
-                raise UnpriceableError("unsupported", f"After the move: {error}") from None
-            return task.values(prices)
+            return task.values(self.price(task))
 
         try:
             return Repriced(priced(self.trades), {})

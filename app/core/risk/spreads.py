@@ -12,10 +12,12 @@ import numpy as np
 
 from app.core.arrays import Floats, floats
 from app.core.claims.changes import at_spread
-from app.core.faults import UnpriceableError, refuse
+from app.core.faults import UnpriceableError, refuse, rows_of
 from app.core.methods.tasks import Pricer, Task
 from app.core.pricing import Priced, Pricing, price_book
 from app.core.risk.curves import zero_shifted
+from app.core.risk.moves import Move
+from app.core.risk.repricing import Batch
 from app.schemas.answers import Remark
 from app.schemas.hedges import SpreadRequest, SpreadResult
 
@@ -37,8 +39,7 @@ class _Spreads:
         return _USUAL_STEPS + 2
 
     def add(self, priced: Priced) -> None:
-        pricing, trades, task, results = priced.pricing, priced.trades, priced.task, priced.results
-        first: Any = trades[0]
+        first: Any = priced.trades[0]
         is_pool = first.type == "mortgage"
         if is_pool and first.prepayment == "optimal" and first.share is not None:
             raise UnpriceableError(
@@ -47,9 +48,17 @@ class _Spreads:
                 "on. Use another `tranche`, or a `prepayment` at a known speed.",
             )
 
+        places = {id(trade): place for place, trade in enumerate(priced.trades)}
+        for batch in Batch(**vars(priced)).pinned():
+            with rows_of(np.array([places[id(trade)] for trade in batch.trades])):
+                self._solve(batch, moves_exercise=not is_pool)
+
+    def _solve(self, batch: Batch, *, moves_exercise: bool) -> None:
+        trades, task, results = batch.trades, batch.task, batch.results
+
         def dirty(task: Task, spread: Floats) -> Floats:
-            position = at_spread(task.position, spread, moves_exercise=not is_pool)
-            return priced.pricer.price(replace(task, position=position)).values
+            position = at_spread(task.position, spread, moves_exercise=moves_exercise)
+            return batch.price(replace(task, position=position))
 
         accrued = floats(result["measures"]["accrued"] for result in results)
         quoted = floats(self.prices[id(trade)] for trade in trades)
@@ -63,13 +72,14 @@ class _Spreads:
                 f"none it is {results[row]['measures']['clean_price']:.6g}. Check the price."
             ),
         )
-        exact = priced.pricer.type in ("closed_form", "quadrature")
+        exact = batch.pricer.type in ("closed_form", "quadrature")
         shift = self.shift or (_FINE_SHIFT if exact else _COARSE_SHIFT)
         price = target * np.exp(gap)
         markets = (
-            zero_shifted(pricing.market, np.zeros(1), np.array([by])) for by in (-shift, shift)
+            zero_shifted(batch.pricing.market, np.zeros(1), np.array([by]))
+            for by in (-shift, shift)
         )
-        low, high = (dirty(replace(pricing, market=each).task(trades), spread) for each in markets)
+        low, high = (dirty(batch.moved(Move(each)).task(trades), spread) for each in markets)
         duration = (low - high) / (2 * shift * price)
         convexity = (low + high - 2 * price) / (shift**2 * price)
         for trade, *figures in zip(
@@ -79,7 +89,7 @@ class _Spreads:
                 "option_adjusted_spread": figures[0],
                 "effective_duration": figures[1],
                 "effective_convexity": figures[2],
-                "method": priced.pricer.type,
+                "method": batch.pricer.type,
             }
 
 
@@ -107,15 +117,11 @@ def _solved(gap_at: Callable[[Floats], Floats], count: int) -> tuple[Floats, Flo
 def spreads(request: SpreadRequest, pricing: Pricing) -> tuple[list[SpreadResult], list[Remark]]:
     trades = [quote.instrument for quote in request.quotes]
     extras = _Spreads({id(q.instrument): q.clean_price for q in request.quotes}, request.shift)
-    book = price_book(trades, replace(pricing, extras=extras))
+    book = price_book(trades, replace(pricing, extras=extras), "/quotes/{}".format)
     results: list[Any] = [
         result
         if "error" in result
         else {**({} if trade.id is None else {"id": trade.id}), **extras.found[id(trade)]}
         for trade, result in zip(trades, book.results, strict=True)
     ]
-    warnings: list[Remark] = [
-        {"pointer": each["pointer"].replace("/instruments", "/quotes"), "detail": each["detail"]}
-        for each in book.warnings
-    ]
-    return results, warnings
+    return results, book.warnings

@@ -13,7 +13,7 @@ from app.core.methods.sampling.plan import Plan
 from app.core.pricing import Effort
 from app.core.totals import total_of
 from app.schemas.answers import Remark
-from app.schemas.conventions import INDEXES
+from app.schemas.conventions import currency_of
 from app.schemas.methods import MonteCarlo
 from app.schemas.requests import PriceRequest
 from app.services.curves import Curves
@@ -58,7 +58,7 @@ def chunk_size(curves: Curves, models: Models, request: PriceRequest) -> int:
     )
     check_work(work, MOST_JOB_WORK)
     indexes = {vars(trade).get("index") for trade in request.instruments}
-    if len({INDEXES[index].currency for index in indexes if index}) > 1:
+    if len({currency_of(index) for index in indexes if index}) > 1:
         return count  # Only the whole book can give the warning about mixed currencies.
     size = min(count * _CHUNK_WORK / max(work, 1), _MOST_TRADES)
     if isinstance(method, MonteCarlo) and Plan.of(method).paths >= _MANY_PATHS:

@@ -71,7 +71,7 @@ def valued(trade, model, **changes):
         (BOND_OPTION | {"right": "put"}, {"type": "black", "volatility": 0.04}),
     ],
 )
-@pytest.mark.parametrize("name", ["forward", "strike", "annuity"])
+@pytest.mark.parametrize("name", ["forward", "strike"])
 def test_a_derivative_holds_the_model_fixed(trade, model, name):
     up, down = (valued(trade, model, **{name: step}).value for step in (1e-7, -1e-7))
     exact = getattr(valued(trade, model), f"by_{name}")
@@ -91,7 +91,7 @@ def test_a_cash_annuity_moves_with_the_forward():
     def value(step):
         found = valued(cash, SABR, forward=step)
         rate = found.options.forward
-        return np.exp(-0.08) * (1 - (1 + rate) ** -5) / rate * found.by_annuity
+        return np.exp(-0.08) * (1 - (1 + rate) ** -5) / rate * found.value / found.options.annuity
 
     slope = (value(1e-6) - value(-1e-6)) / 2e-6
     assert valued(cash, SABR).by_forward == pytest.approx(slope, rel=1e-7)

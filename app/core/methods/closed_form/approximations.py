@@ -38,12 +38,12 @@ def _stochastic_duration(
         variances: Floats = ((loadings @ noise) * loadings).sum(axis=1)
         return variances
 
-    weighted = share * model.loadings(0 * maturity, maturity).T
+    weighted = share * model.loadings(np.zeros_like(maturity), maturity).T
     target = variance(np.column_stack([sum_by(owner, factor, count) for factor in weighted]))
     low, high = _extremes(owner[share != 0], maturity[share != 0], count)
 
     def of_zero(years: Floats) -> Floats:
-        return variance(model.loadings(0 * years, years))
+        return variance(model.loadings(np.zeros_like(years), years))
 
     for _ in range(_DOUBLINGS):
         high = np.where(of_zero(high) < target * (1 - _MATCHED), 2 * high, high)

@@ -50,7 +50,7 @@ def _rows(
         case Payments(flows=flows), _:
             return flows.forecast * flows.discount
         case Exchanges() as swap, _:
-            return black(swap.receive, swap.deliver, swap.deviation, 1 + 0 * swap.deviation)
+            return black(swap.receive, swap.deliver, swap.deviation, np.ones_like(swap.deviation))
         case FlowOptions() as options, Gaussian() as engine:
             if approximation != "none":
                 return approximations.flow_options(options, engine, approximation)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints, is_first, sort_keys
+from app.core.arrays import Floats, Ints, previous, sort_keys
 from app.core.claims.stops import HOLDER, ISSUER, PAID
 from app.core.kernels import kernel, vector_kernel
 from app.core.methods.payoffs import Layout, Payoffs, Terms
@@ -14,7 +14,7 @@ def noise_before(payoffs: Payoffs, state: State) -> Floats:
     """The state's variance since the choice before each stop, as a constant and a slope."""
     keys = sort_keys(payoffs.owner, payoffs.time)
     first = np.searchsorted(keys, keys)
-    before = (np.roll(payoffs.time, 1) * ~is_first(payoffs.owner))[first] * (payoffs.rule >= HOLDER)
+    before = previous(payoffs.owner, payoffs.time)[first] * (payoffs.rule >= HOLDER)
     equation = state.diffusion((before + payoffs.time) / 2)
     noise = np.column_stack([equation.variance, equation.slope]) * (payoffs.time - before)[:, None]
     noise[before == 0] = np.inf, 0

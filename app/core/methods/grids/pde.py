@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Bools, Floats, Ints, is_first, max_by
+from app.core.arrays import Bools, Floats, Ints, is_first, max_by, min_by
 from app.core.kernels import kernel, vector_kernel
 from app.core.methods.grids.nodes import decide, layers_of, noise_before
 from app.core.methods.payoffs import Layout, Payoffs, layout_of
@@ -62,7 +62,7 @@ def _grid(payoffs: Payoffs, state: State, spans: Spans, steps: Spans, size: int)
         above = np.maximum(
             above, max_by(owner, (np.sqrt(mean) + _REACH * of_root) ** 2 - mean, count)
         )
-        lowest = -max_by(owner, -mean, count, -state.today[0])
+        lowest = min_by(owner, mean, count, state.today[0])
         floored = (lowest < below) & (4 * pull < _FAR_FROM_ZERO * slope)
 
     # Nodes crowd as far as the first stop needs.
@@ -106,7 +106,9 @@ def price(
     spans = Spans.between(len(active), payoffs.owner, payoffs.time, state.changes)
     share = (np.sqrt(spans.end) - np.sqrt(spans.start)) / np.sqrt(spans.horizon)
     fine = spans.cut(
-        each_span + 0 * share if each_span else np.ceil(steps * share - 1e-9) * 2**doublings
+        np.full(len(share), float(each_span))
+        if each_span
+        else np.ceil(steps * share - 1e-9) * 2**doublings
     )
     grid = _grid(payoffs, state, spans, fine, (2 * steps << doublings) + 1)
     discounted = bool(payoffs.loadings[:, -1].any())

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from numpy.polynomial.legendre import leggauss
 
-from app.core.arrays import Bools, Floats, is_first, max_by
+from app.core.arrays import Bools, Floats, max_by, previous
 from app.core.claims.stops import HOLDER, ISSUER, PAID
 from app.core.kernels import kernel, vector_kernel
 from app.core.methods.grids.nodes import layers_of, payoff_at
@@ -57,9 +57,9 @@ class _Value(NamedTuple):
 
 def price(payoffs: Payoffs, state: State, active: Bools) -> Floats:
     time, count = payoffs.time, len(active)
-    before = np.roll(time, 1) * ~is_first(payoffs.owner)
+    before = previous(payoffs.owner, time)
     mean, deviation = (column[:, 0].copy() for column in state.forward_moments(time))
-    earlier = np.roll(deviation, 1) * ~is_first(payoffs.owner)
+    earlier = previous(payoffs.owner, deviation)
     moves = state.transitions(before, time, cash=False)
     spread = np.where(deviation > 0, deviation, np.inf)
     noise = np.where(deviation > 0, moves.root[:, 0, 0] / spread, 1.0)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from app.core.arrays import INSTANT, Bools, Floats, Ints, rows, sort_keys
 from app.core.claims.claims import Caplets, Claim, FlowOptions, Payments, Rights
@@ -33,10 +32,6 @@ class Forwards:
     """P(start) / P(end) today, on the curve that forecasts the rate."""
     accrual: Floats
     """The period's length in its rate's own day count."""
-
-
-def keys_of(owner: Ints, times: Floats) -> NDArray[np.complex128]:
-    return sort_keys(owner, times.round(10))
 
 
 def looked_up(
@@ -69,7 +64,7 @@ def bonds_of(flows: Flows, pay: Floats) -> tuple[Ints, Floats, Floats]:
 
 def _accruals(position: Position, start: Floats, end: Floats) -> Floats:
     """For each row of the floating leg. Of a period that is under way, only the rest counts."""
-    leg = next((leg for leg in position.statement if leg.kind in _FLOATING), None)
+    leg = next((leg for leg in position.legs if leg.kind in _FLOATING), None)
     if leg is None:
         return end - start
     accrual = leg.accrual * (end - start) / (leg.end - leg.start)

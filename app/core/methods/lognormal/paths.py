@@ -75,7 +75,7 @@ def walk_of(tenors: Tenors, trade: int, model: LognormalRates) -> Walk:
         slopes = np.einsum("sr,rf->sf", slopes, loadings)
     squares = (slopes**2).sum(axis=1)
     left = np.cumsum(squares[::-1])[::-1]
-    share = np.divide(squares, left, out=0 * left, where=left > 0)
+    share = np.divide(squares, left, out=np.zeros_like(left), where=left > 0)
     direction = np.ascontiguousarray(slopes / np.sqrt(np.where(squares > 0, squares, 1))[:, None])
     turns = np.sqrt(np.column_stack([share, 1 - share]))
     return Walk(today, power, deviations, first, loadings, chained, kept, fresh, direction, turns)

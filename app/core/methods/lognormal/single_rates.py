@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from app.core.arrays import INSTANT, Bools, Floats, Ints, max_by, rows, sum_by
+from app.core.arrays import INSTANT, Bools, Floats, Ints, max_by, min_by, rounded_keys, rows, sum_by
 from app.core.claims.claims import Caplets, Claim, FlowOptions, Payments, by_trade
 from app.core.claims.positions import Position
 from app.core.claims.slopes import Slopes, to_discounts, to_flows, to_ratio
 from app.core.dates.timelines import DateTimeline
 from app.core.methods.formulas import black
 from app.core.methods.lognormal.equation import time_values
-from app.core.methods.lognormal.forwards import Floating, Forwards, bonds_of, keys_of, levels
+from app.core.methods.lognormal.forwards import Floating, Forwards, bonds_of, levels
 from app.core.methods.tasks import Prices, Task
 from app.core.models.lognormal import LognormalRates
 from app.schemas.results import Result
@@ -47,7 +47,7 @@ def pairs_of(claim: Caplets | FlowOptions, position: Position) -> Pairs:
         assert ratio is not None
         near, far = ratio.weight * ratio.forward * flows.discount, flows.amount * flows.discount
         start, end = np.maximum(ratio.top, 0), np.where(near != 0, ratio.bottom, flows.pay)
-        return Pairs(flows.owner, ratio.fixing, start, end, near, far, flows.owner >= 0)
+        return Pairs(flows.owner, ratio.fixing, start, end, near, far, np.ones(len(near), np.bool_))
 
     floating, count, parts = Floating.of(position, [claim]), len(claim.expiry), []
     for flows in claim.flows:
@@ -55,7 +55,7 @@ def pairs_of(claim: Caplets | FlowOptions, position: Position) -> Pairs:
         parts.append((flows.owner[row], maturity, worth))
     owner, maturity, worth = map(np.concatenate, zip(*parts, strict=True))
     end = max_by(owner, maturity, count)
-    start = np.minimum(-max_by(owner, -maturity, count, -np.inf), end)
+    start = np.minimum(min_by(owner, maturity, count), end)
     is_near = maturity < start[owner] + INSTANT
     is_far = ~is_near & (maturity > end[owner] - INSTANT)
     near, far = (sum_by(owner, worth * each, count) for each in (is_near, is_far))
@@ -93,7 +93,9 @@ def _holdings(task: Task, owner: Ints, maturity: Floats, worth: Floats) -> list[
     """Each trade's bonds, netted by maturity."""
     held = worth != 0
     owner, maturity, worth = owner[held], maturity[held], worth[held]
-    _, first, group = np.unique(keys_of(owner, maturity), return_index=True, return_inverse=True)
+    _, first, group = np.unique(
+        rounded_keys(owner, maturity), return_index=True, return_inverse=True
+    )
     owner, maturity, timeline = owner[first], maturity[first], task.position.timeline
     worth = sum_by(group, worth, len(first)) * task.notionals[owner] + 0.0
     columns: dict[str, Any] = {"maturity_time": maturity}

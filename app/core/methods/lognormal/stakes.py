@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Floats, Ints, max_by, offsets_of, sort_keys, sum_by
+from app.core.arrays import INSTANT, Floats, Ints, max_by, min_by, offsets_of, sort_keys, sum_by
 from app.core.claims.claims import Baskets, Claim, Payments
 from app.core.claims.stops import OPTIONAL, PAID, RateClaim, stops_of
 from app.core.methods.lognormal.forwards import bonds_of
@@ -76,7 +76,11 @@ def _part(claim: Claim, tenors: Tenors) -> _Part:
     if isinstance(claim, Payments):
         # A deflated bond stays still once it has matured, so all are read at the last step.
         owner, steps = np.arange(tenors.steps.count), tenors.steps
-        time, rule, short = max_by(steps.owner, steps.end, steps.count), 0 * owner + PAID, False
+        time, rule, short = (
+            max_by(steps.owner, steps.end, steps.count),
+            np.full(len(owner), PAID),
+            False,
+        )
         layers = [[claim.flows]]
     else:
         stops = stops_of(claim)
@@ -90,7 +94,7 @@ def _part(claim: Claim, tenors: Tenors) -> _Part:
             terms.append((2 * flows.owner[row] + layer, maturity, worth))
     sign = np.full(len(time), -1.0 if short else 1.0)
     columns = map(np.concatenate, zip(*terms, strict=True))
-    return _Part(owner, time, rule, sign, 0 * time, time, *columns)
+    return _Part(owner, time, rule, sign, np.zeros_like(time), time, *columns)
 
 
 def _located(tenors: Tenors, owner: Ints, times: Floats) -> tuple[Ints, Ints]:
@@ -125,7 +129,7 @@ def stakes_of(tenors: Tenors) -> Stakes:
 
     logarithmic = isinstance(tenors.claims[0], Baskets)
     reach = max_by(layer // 2, 1.0 * node, count).astype(np.int64)
-    base = np.minimum(-max_by(layer // 2, -1.0 * node, count, -np.inf), reach).astype(np.int64)
+    base = np.minimum(min_by(layer // 2, 1.0 * node, count), reach).astype(np.int64)
     if logarithmic:
         first, paid = _located(tenors, whole.owner, whole.pay)
         base = paid - first

@@ -5,11 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Floats, Ints, is_first, max_by, offsets_of, ragged, rows
+from app.core.arrays import (
+    INSTANT,
+    Floats,
+    Ints,
+    is_first,
+    min_by,
+    offsets_of,
+    ragged,
+    rounded_keys,
+    rows,
+)
 from app.core.claims.americans import on_even_dates
 from app.core.claims.claims import Baskets, Caplets, Claim, FlowOptions, Payments, Rights
 from app.core.faults import refuse
-from app.core.methods.lognormal.forwards import Floating, Forwards, keys_of, levels, tables_of
+from app.core.methods.lognormal.forwards import Floating, Forwards, levels, tables_of
 from app.core.methods.monte_carlo.pricers import AMERICAN_DATES, settings_of
 from app.core.methods.tasks import Task
 from app.core.methods.time_grids import Spans
@@ -36,7 +46,7 @@ def _maturities(claim: Claim, count: int) -> list[Dates]:
     tables = tables_of(claim)
     if isinstance(claim, Rights):
         days = claim.exercises
-        first = -max_by(days.owner, -days.cutoff, count, -np.inf)
+        first = min_by(days.owner, days.cutoff, count)
         tables = [rows(t, key > first[t.owner]) for t, key in zip(tables, claim.keys, strict=True)]
         return [(days.owner, days.time), *((each.owner, each.pay) for each in tables)]
     return [(each.owner, each.pay) for each in tables]
@@ -93,7 +103,7 @@ def _nodes(claims: Sequence[Claim], floating: Forwards, count: int, effective: b
     begin_today = np.bincount(_joined(dates)[0], minlength=count) == 0
     begin_today |= effective and isinstance(claims[0], Payments)
     owner, time = _joined([*dates, (np.flatnonzero(begin_today), np.zeros(begin_today.sum()))])
-    order = np.argsort(keys_of(owner, time), kind="stable")
+    order = np.argsort(rounded_keys(owner, time), kind="stable")
     owner, time = owner[order], time[order]
     distinct = is_first(owner) | (np.diff(time, prepend=0) > INSTANT)
     return owner[distinct], time[distinct]

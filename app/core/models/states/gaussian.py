@@ -18,7 +18,7 @@ class GaussianState(State):
         return self._model.loadings(times, maturities)
 
     def _covariance(self, times: Floats) -> Floats:
-        return self._model.system.covariance(0 * times, times)
+        return self._model.system.covariance(np.zeros_like(times), times)
 
     def _pieces(self, times: Floats) -> Ints:
         return np.searchsorted(self._model.starts, times, side="right") - 1
@@ -110,4 +110,9 @@ class GaussianState(State):
 
     def diffusion(self, times: Floats) -> Diffusion:
         piece, model = self._pieces(times), self._model
-        return Diffusion(0 * times, model.speeds[piece, 0], model.noise[piece, 0, 0], 0 * times)
+        return Diffusion(
+            np.zeros_like(times),
+            model.speeds[piece, 0],
+            model.noise[piece, 0, 0],
+            np.zeros_like(times),
+        )

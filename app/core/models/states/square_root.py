@@ -105,5 +105,5 @@ class RootState(State):
     def diffusion(self, times: Floats) -> Diffusion:
         model, ones = self._model, np.ones(len(times))
         return Diffusion(
-            model.pull * ones, model.speed * ones, 0 * ones, model.volatility**2 * ones
+            model.pull * ones, model.speed * ones, np.zeros_like(ones), model.volatility**2 * ones
         )

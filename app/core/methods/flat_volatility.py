@@ -7,16 +7,15 @@ import numpy as np
 from app.core.arrays import Bools, Floats, sum_by
 from app.core.claims.positions import RateOptions
 from app.core.methods.formulas import bachelier, black
+from app.schemas.units import HIGHEST_NORMAL
 
 _LOWEST, _HIGHEST = 1e-12, 50.0
 _LEAST_VALUE = 1e-300
 _MAX_STEPS = 100
-# Just under the limit on a normal volatility in a request.
-_HIGHEST_NORMAL = 0.99
 
 
 @dataclass(frozen=True)
-class Quoted:
+class FlatVolatility:
     """A batch of trades, each under Bachelier's formula or under Black's with a shift."""
 
     options: RateOptions
@@ -26,7 +25,7 @@ class Quoted:
     @classmethod
     def alike(
         cls, options: RateOptions, count: int, *, lognormal: bool, shift: float = 0.0
-    ) -> "Quoted":
+    ) -> "FlatVolatility":
         """With one formula for all `count` trades."""
         return cls(options, np.full(count, lognormal), np.full(count, shift * lognormal))
 
@@ -63,13 +62,13 @@ class Quoted:
     @property
     def highest(self) -> Floats:
         """The volatility above which none is implied."""
-        return np.where(self.lognormal, _HIGHEST, _HIGHEST_NORMAL)
+        return np.where(self.lognormal, _HIGHEST, HIGHEST_NORMAL)
 
-    def implied(self, price: Floats, guess: Floats) -> Floats:
+    def nearest(self, price: Floats, guess: Floats) -> Floats:
         """The volatility that gives each price. Past the prices possible, the nearer extreme."""
         return np.where(np.isnan(price), np.nan, self._solved(price - self.intrinsic, guess))
 
-    def exactly_implied(self, time_value: Floats) -> Floats:
+    def implied(self, time_value: Floats) -> Floats:
         """The volatility below `highest` that gives each time value, or NaN if there is none."""
         options = self.options
         lowest = np.minimum(options.forward, options.strike) + self.shift[options.owner]
