@@ -11,7 +11,7 @@ run: .venv/run.stamp
 
 test: .venv/run.stamp
 	$(MAKE) --jobs 2 kernels lint node_modules/.stamp
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -25,7 +25,7 @@ from benchmarks.service import Json
 from tests.support.equilibrium import Cir
 
 EXAMPLE = json.loads((Path(__file__).parents[1] / "examples/madsen_table_1.json").read_text())
-PATHS, MANY_PATHS, ROUNDS = 2**22, 100_000_000, 5
+PATHS, MANY_PATHS, ROUNDS = 2**22, 100_000_000, 9
 EXPIRY = 1 / 3
 _SERVICE = Service(redis.Redis())  # Never connects: the request carries its curve and model.
 

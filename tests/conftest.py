@@ -44,3 +44,9 @@ def live(tmp_path_factory):
     """A client of the real command. Tests share it, so none may rely on what another has stored."""
     with running_service(tmp_path_factory.mktemp("live")) as (_, client):
         yield client
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files go first, so that no process is left with one at the end."""
+    slow = "test_schemathesis", "test_cli", "test_desk", "test_installed", "test_leases", "faults"
+    items.sort(key=lambda item: not item.path.stem.endswith(slow))

@@ -38,7 +38,10 @@ def _tail_series() -> Floats:
         x = _BEND * (1 + t) / (1 - t)
         return erfcx(x * math.sqrt(0.5)) * (x + _BEND) / 2
 
-    return np.array(Chebyshev.interpolate(scaled, 23).convert(kind=Polynomial).coef[::-1])
+    # The second fit takes out the first one's rounding.
+    fit = Chebyshev.interpolate(scaled, 23)
+    fit += Chebyshev.interpolate(lambda t: scaled(t) - fit(t), 23)
+    return np.array(fit.convert(kind=Polynomial).coef[::-1])
 
 
 _TAIL = _tail_series()

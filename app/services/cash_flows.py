@@ -9,13 +9,14 @@ from typing import Any
 from app.errors import InvalidRequestError
 from app.schemas.conventions import INDEXES, MONTHS
 from app.schemas.instruments.base import Trade
+from app.schemas.instruments.floaters import MAX_OBSERVATIONS
 from app.schemas.legs import SwapTerms
 from app.schemas.times import Point, years_in
 
 MAX_CASH_FLOWS, MAX_LISTED_CASH_FLOWS = 50_000_000, 1_000_000
 
-# Two monthly legs over the longest span of times. Any smaller book is within the limit unseen.
-_MOST_IN_A_TRADE = 2 * 12 * 400
+# Monthly means over the longest span of times. Any smaller book is within the limit unseen.
+_MOST_IN_A_TRADE = MAX_OBSERVATIONS * 12 * 400
 _SAMPLE = 64
 
 
@@ -36,14 +37,15 @@ def _payments_a_year(terms: Any) -> int:
 
 
 def cash_flows_in(trade: Trade, today: date | None) -> int:
-    """About how many periods its legs have, from its start."""
+    """About how many periods its legs have, from its start. Each observation counts as one."""
     terms = vars(trade).get("bond", trade)
     fields = vars(terms)
     if "maturity" not in fields:
         return 1
     start = _years(fields.get("start") or fields.get("expiry"), today)
     years = _years(fields.get("tenor"), today) or _years(fields["maturity"], today) - start
-    return max(math.ceil(years * _payments_a_year(terms)), 1)
+    observations: int = fields.get("observations", 1)
+    return max(math.ceil(years * _payments_a_year(terms)), 1) * observations
 
 
 def check_cash_flows(

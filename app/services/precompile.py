@@ -12,8 +12,5 @@ from app.services.warmup import steps
 
 if __name__ == "__main__":
     service = Service(redis.Redis())  # Never connects.
-    if "--backwards" in sys.argv:
-        for step in reversed(steps(service.curves, service.models)):
-            step()
-    else:
-        service.warm_up()
+    for step in steps(service.curves, service.models)[:: -1 if "--backwards" in sys.argv else 1]:
+        step()

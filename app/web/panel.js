@@ -111,7 +111,8 @@ export class Panel {
 
   async #call(request, signal) {
     this.#note([...this.requests, request]);
-    const answer = await send(request, signal);
+    // A run that was dropped must not take that for a refusal, and go on.
+    const answer = await send(request, signal).finally(() => signal.throwIfAborted());
     for (const remark of answer.warnings) this.show("warning", remark);
     return answer;
   }

@@ -40,20 +40,28 @@ def book() -> list[Json]:
     ]
 
 
-def quantlib_swap(trade: Json, index: ql.IborIndex) -> ql.VanillaSwap:
-    start = _TARGET.advance(ql.DateParser.parseISO(trade["expiry"]), SPOT_LAG, ql.Days)
+def quantlib_swap(
+    trade: Json, index: ql.IborIndex, lag: int = SPOT_LAG, day_count: ql.DayCounter = _BOND_BASIS
+) -> ql.VanillaSwap:
+    start = _TARGET.advance(ql.DateParser.parseISO(trade["expiry"]), lag, ql.Days)
     maturity = start + ql.Period(trade["tenor"])
     return ql.VanillaSwap(
         SIDES[trade["side"]],
         trade["notional"],
         schedule(start, maturity, _YEAR, _TARGET),
         trade["fixed_rate"],
-        _BOND_BASIS,
+        day_count,
         schedule(start, maturity, _HALF_YEAR, _TARGET),
         index,
         0.0,  # Spread.
         _ACTUAL_360,
     )
+
+
+def european_value(trade: Json, swap: ql.VanillaSwap, engine: ql.PricingEngine) -> float:
+    swaption = ql.Swaption(swap, ql.EuropeanExercise(ql.DateParser.parseISO(trade["expiry"])))
+    swaption.setPricingEngine(engine)
+    return float(swaption.NPV())
 
 
 def build(service: Service) -> Workload:
@@ -62,16 +70,10 @@ def build(service: Service) -> Workload:
     engine = ql.JamshidianSwaptionEngine(ql.HullWhite(handle, MEAN_REVERSION, VOLATILITY))
     trades = book()
 
-    def quantlib_value(trade: Json) -> float:
-        expiry = ql.DateParser.parseISO(trade["expiry"])
-        swaption = ql.Swaption(quantlib_swap(trade, index), ql.EuropeanExercise(expiry))
-        swaption.setPricingEngine(engine)
-        return float(swaption.NPV())
-
     return Workload(
         title=f"{COUNT:,} Hull-White swaptions",
         service=lambda: service.values(trades, curve=stored, model=MODEL),
-        peer=lambda: [quantlib_value(trade) for trade in trades],
+        peer=lambda: [european_value(t, quantlib_swap(t, index), engine) for t in trades],
         peer_name=QUANTLIB,
         # QuantLib finds the critical rate to 1e-8, and a value moves by up to 15 times that.
         tolerance=2e-7 * NOTIONAL,

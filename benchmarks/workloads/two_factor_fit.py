@@ -22,8 +22,6 @@ CURVE = rising_curve(0.022, 0.032)
 RANGE, INTERVALS = 5.0, 12
 START = 0.5, 0.01, 0.03, 0.01, -0.7
 
-Matrix = dict[tuple[int, int], float]
-
 
 def volatility(expiry: int, tenor: int) -> float:
     """Low at the short corner, humped near five years, and as uneven as quotes are."""
@@ -33,12 +31,7 @@ def volatility(expiry: int, tenor: int) -> float:
 
 def build(service: Service) -> Workload:
     matrix = {cell: volatility(*cell) for cell in product(EXPIRIES, TENORS)}
-    return workload(service, service.store_curve(CURVE), quantlib_curve(CURVE), matrix)
-
-
-def workload(
-    service: Service, curve: Json, handle: ql.YieldTermStructureHandle, matrix: Matrix
-) -> Workload:
+    curve, handle = service.store_curve(CURVE), quantlib_curve(CURVE)
     terms = {"type": "swaption", "side": "payer", "index": "EUR-EURIBOR-6M"}
     quotes: list[Json] = [
         {

@@ -5,10 +5,11 @@ QuantLib's G2 engine exercises on the swap's first day, so each swap starts on i
 
 import QuantLib as ql
 
-from benchmarks.books import NOTIONAL, QUANTLIB, SIDES, schedule, swap_terms
+from benchmarks.books import NOTIONAL, QUANTLIB, swap_terms
 from benchmarks.market import quantlib_curve, rising_curve
 from benchmarks.measuring import Workload
-from benchmarks.service import Json, Service
+from benchmarks.service import Service
+from benchmarks.workloads.swaptions import european_value, quantlib_swap
 
 COUNT = 2_000
 SLOW, FAST, CORRELATION = (0.03, 0.009), (0.5, 0.008), -0.7
@@ -27,9 +28,8 @@ def build(service: Service) -> Workload:
     index = ql.Euribor6M(handle)
     # The engine integrates over its first factor, and the fast one needs fewer intervals.
     engine = ql.G2SwaptionEngine(ql.G2(handle, *FAST, *SLOW, CORRELATION), RANGE, INTERVALS)
-    calendar, year, half_year = index.fixingCalendar(), ql.Period(ql.Annual), index.tenor()
     # The engine accrues the fixed leg on the curve's clock, whatever the swap says.
-    fixed_day_count, float_day_count = ql.Actual365Fixed(), index.dayCounter()
+    clock = ql.Actual365Fixed()
     trades = [
         {
             "type": "swaption",
@@ -40,31 +40,13 @@ def build(service: Service) -> Workload:
             "fixed_day_count": "ACT/365F",
             **terms,
         }
-        for expiry, years, terms in swap_terms(COUNT, calendar, 10, range(2, 21), seed=3)
+        for expiry, years, terms in swap_terms(COUNT, ql.TARGET(), 10, range(2, 21), seed=3)
     ]
-
-    def quantlib_value(trade: Json) -> float:
-        start = ql.DateParser.parseISO(trade["start"])
-        maturity = start + ql.Period(trade["tenor"])
-        swap = ql.VanillaSwap(
-            SIDES[trade["side"]],
-            trade["notional"],
-            schedule(start, maturity, year, calendar),
-            trade["fixed_rate"],
-            fixed_day_count,
-            schedule(start, maturity, half_year, calendar),
-            index,
-            0.0,  # Spread.
-            float_day_count,
-        )
-        swaption = ql.Swaption(swap, ql.EuropeanExercise(start))
-        swaption.setPricingEngine(engine)
-        return float(swaption.NPV())
 
     return Workload(
         title=f"{COUNT:,} two-factor swaptions",
         service=lambda: service.values(trades, curve=stored, model=MODEL),
-        peer=lambda: [quantlib_value(trade) for trade in trades],
+        peer=lambda: [european_value(t, quantlib_swap(t, index, 0, clock), engine) for t in trades],
         peer_name=QUANTLIB,
         tolerance=1e-9 * NOTIONAL,
         target=8,

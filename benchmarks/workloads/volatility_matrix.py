@@ -12,7 +12,7 @@ from benchmarks.books import NOTIONAL, QUANTLIB
 from benchmarks.market import quantlib_curve
 from benchmarks.measuring import Workload
 from benchmarks.service import Json, Service
-from benchmarks.workloads.swaptions import COUNT, CURVE, book, quantlib_swap
+from benchmarks.workloads.swaptions import COUNT, CURVE, book, european_value, quantlib_swap
 
 EXPIRY_MONTHS = (1, 3, 6, 12, 24, 36, 48, 60, 84, 120, 180, 240)
 TENOR_YEARS = (1, 2, 3, 4, 5, 7, 10, 15, 20, 25, 30)
@@ -48,16 +48,10 @@ def build(service: Service) -> Workload:
     index, engine = ql.Euribor6M(handle), ql.BachelierSwaptionEngine(handle, _quantlib_matrix())
     trades = book()
 
-    def quantlib_value(trade: Json) -> float:
-        expiry = ql.DateParser.parseISO(trade["expiry"])
-        swaption = ql.Swaption(quantlib_swap(trade, index), ql.EuropeanExercise(expiry))
-        swaption.setPricingEngine(engine)
-        return float(swaption.NPV())
-
     return Workload(
         title=f"{COUNT:,} swaptions from a volatility matrix",
         service=lambda: service.values(trades, curve=curve, model=model),
-        peer=lambda: [quantlib_value(trade) for trade in trades],
+        peer=lambda: [european_value(t, quantlib_swap(t, index), engine) for t in trades],
         peer_name=QUANTLIB,
         tolerance=1e-12 * NOTIONAL,
         target=5,

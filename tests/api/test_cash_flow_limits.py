@@ -41,3 +41,21 @@ def test_one_trade_too_many_is_refused_with_the_limit(api, trades, listed, point
     direct, job = api.refused("/v1/prices", book), api.refused("/v1/jobs", {"prices": book})
     assert pointers(direct["errors"] + job["errors"]) == [pointer, f"/prices{pointer}"]
     assert words in direct["detail"]
+
+
+@pytest.mark.parametrize("route", ["hedges", "flat-volatilities", "implied-volatilities"])
+def test_the_other_routes_that_take_a_book_have_the_limit(api, route):
+    option = LONGEST | {"type": "swaption", "expiry": 0}
+    body = {
+        "hedges": {"liabilities": [LONGEST] * 10_416, "hedges": [LONGEST], "match": ["value"]},
+        "flat-volatilities": {
+            "instruments": [option] * 10_417,
+            "model": {"type": "bachelier", "volatility": 0.01},
+            "volatility_type": "normal",
+        },
+        "implied-volatilities": {
+            "quotes": [{"instrument": option, "price": 1}] * 10_417,
+            "volatility_type": "normal",
+        },
+    }[route]
+    assert "50,001,600 cash flows" in api.refused(f"/v1/{route}", body | {"curve": FLAT})["detail"]

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import re
 import shlex
 import socket
@@ -90,6 +91,16 @@ def test_a_saved_calibration_is_a_model(run, api, tmp_path):
     model = api.calibrate(**CALIBRATION)["model"]
     result = run("price", json.dumps(DATED_BOOK), "--model", str(saved), "--json")
     assert json.loads(result.stdout) == api.price(**DATED_BOOK | {"model": model})
+
+
+def test_the_date_serves_a_calibration_that_has_no_curve(run):
+    bond = {"type": "bond", "maturity": "2027-03-16"}
+    request = json.dumps({"quotes": [{"instrument": bond, "price": 96}]})
+    model = "vasicek,volatility=0,mean_reversion=0,long_run_mean=0"
+    held = "volatility,mean_reversion,long_run_mean"
+    arguments = "--model", model, "--fixed", held, "--date", "2026-03-16", "--json"
+    fitted = json.loads(run("calibrate", request, *arguments).stdout)["model"]
+    assert fitted["short_rate"] == pytest.approx(-math.log(0.96))
 
 
 def test_a_forecast_curve_takes_its_own_index(run):

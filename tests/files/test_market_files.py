@@ -55,6 +55,16 @@ def test_a_matrix_with_a_gap_gives_quotes_alone(api):
     assert "1.0 into 10.0" in warnings(answer)
 
 
+def test_shifted_keys_without_a_shift_get_a_warning(api):
+    body = "date,key,value\n20260316,SWAPTION/RATE_SLNVOL/EUR/5Y/5Y/ATM,0.2"
+    bare, given = (
+        read(api, "volatilities", body, index="EUR-EURIBOR-6M", **more)
+        for more in ({}, {"shift": 0.02})
+    )
+    assert "read with no shift" in warnings(bare)
+    assert (given["warnings"], given["quotes"][0]["shift"]) == ([], 0.02)
+
+
 def test_cap_keys_give_cap_quotes(api):
     body = "date,key,value\n20260316,CAPFLOOR/RATE_NVOL/EUR/5Y/6M/0/0/-0.005,0.004"
     (quote,) = read(api, "volatilities", body, index="EUR-EURIBOR-6M")["quotes"]

@@ -202,6 +202,21 @@ def test_errors_appear_beside_their_field_and_go_when_it_is_put_right(desk):
     expect(desk.page.locator("#curve summary")).to_have_text("File options Unit")
 
 
+def test_an_edit_while_the_risk_is_awaited_leaves_the_value_out_of_date(desk):
+    def hold_the_risk(route):
+        if "risk" not in route.request.post_data_json:
+            route.continue_()
+
+    desk.page.route("**/v1/prices", hold_the_risk)
+    with desk.page.expect_request(lambda request: '"risk"' in (request.post_data or "")):
+        desk.enter("trade")
+    with desk.page.expect_event("requestfailed"):
+        desk.page.fill("#trade-tenor", "7Y")
+    desk.page.evaluate("new Promise(requestAnimationFrame)")
+    assert desk.page.get_attribute("#trade", "data-state") == "stale"
+    expect(desk.page.locator("#trade .message")).to_have_count(0)
+
+
 def test_users_text_is_never_markup(desk):
     desk.enter("trade", id=MARKUP)
     expect(desk.page.locator(".value dt")).to_have_text(f"Value of {MARKUP}")

@@ -1,11 +1,8 @@
 """From a scenario's terms to the market and the model after it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from app.core.arrays import Floats, floats
-from app.core.discounting import ShiftedCurve
 from app.core.risk.curves import Inputs, zero_shifted
 from app.core.risk.models import ParameterMoves
 from app.core.risk.moves import Move
@@ -23,9 +20,7 @@ def _shape(scenario: Scenario) -> tuple[Floats, Floats]:
     if scenario.tenors:
         shapes.append(sorted((years_in(each.tenor), each.shift) for each in scenario.tenors))
     tenors = floats(sorted({tenor for shape in shapes for tenor, _ in shape}))
-    return tenors, sum(
-        (np.interp(tenors, *np.transpose(each)) for each in shapes), np.zeros_like(tenors)
-    )
+    return tenors, sum((np.interp(tenors, *np.transpose(each)) for each in shapes), 0 * tenors)
 
 
 def move_of(scenario: Scenario, inputs: Inputs, parameters: ParameterMoves | None) -> Move:
@@ -37,15 +32,12 @@ def move_of(scenario: Scenario, inputs: Inputs, parameters: ParameterMoves | Non
     tenors, shifts = _shape(scenario)
     if not (scenario.parallel or shifts.any()):
         return move
-    if scenario.applies_to == "zero_rates":
+    # A model's own curve has no inputs but its zero rates, and no date, so no index is forecast.
+    if scenario.applies_to == "zero_rates" or move.market:
         market = zero_shifted(move.market or inputs.market, tenors, scenario.parallel + shifts)
         return Move(market, move.model)
     try:
-        market = inputs.rebuilt(scenario.parallel, tenors, shifts)
+        return Move(inputs.rebuilt(scenario.parallel, tenors, shifts), move.model)
     except InvalidRequestError as error:
         detail = f"A curve cannot be rebuilt after it, so use `applies_to` zero_rates. {error}"
         raise InvalidRequestError(("", detail)) from None
-    if move.market:  # The model's own curve moved with it, and has no inputs but its zero rates.
-        own = ShiftedCurve(move.market.curve, tenors, scenario.parallel + shifts)
-        market = replace(market, curve=own)
-    return Move(market, move.model)

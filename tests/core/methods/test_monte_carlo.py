@@ -3,10 +3,11 @@ import math
 
 import numpy as np
 import pytest
-from scipy.stats import ncx2, norm
+from scipy.stats import ncx2, norm, qmc
 
-from app.core import vector_math
 from app.core.instruments.specimens import SPECIMENS
+from app.core.methods.sampling.plan import LARGEST_CHUNK
+from app.core.methods.sampling.sobol import sobol_cells
 from app.schemas.parsing import parse
 from app.schemas.requests import PriceRequest
 from app.services.effort import effort_on
@@ -174,10 +175,6 @@ def test_cirs_fan_is_non_central_chi_squared(api):
         assert point["short_rate"]["quantiles"] == pytest.approx(expected, rel=0.005)
 
 
-def test_the_polynomial_functions_meet_the_librarys():
-    arguments = np.random.default_rng(1).uniform(-700, 700, 500)
-    assert [vector_math.exp(x) for x in arguments] == pytest.approx(np.exp(arguments), rel=5e-16)
-    uniforms = np.concatenate([np.linspace(0, 1, 2001)[1:-1], np.logspace(-16, -3, 50)])
-    normals = np.empty(len(uniforms))
-    vector_math.normal_quantiles(uniforms, normals)
-    assert normals == pytest.approx(norm.ppf(uniforms), abs=1e-12)
+def test_the_sobol_points_are_scipys():
+    points = qmc.Sobol(128, scramble=False).random(LARGEST_CHUNK)
+    assert (sobol_cells() == points.T * LARGEST_CHUNK).all()

@@ -72,3 +72,27 @@ def test_a_lattices_convexity_is_not_its_noise(api):
         for method in ("auto", "lattice")
     )
     assert tree == pytest.approx(exact, rel=0.03)
+
+
+def test_a_tree_of_given_rates_moves_with_the_shifted_curve(api):
+    def market(by):
+        rows = [math.expm1(0.04)], [0.06, 0.02]
+        rates = [[(1 + rate) * math.exp(by) - 1 for rate in row] for row in rows]
+        model = {"type": "binomial_tree", "step": 1, "rates": rates}
+        return {"curve": FLAT | {"rate": 0.04 + by}, "model": model}
+
+    bond = CALLABLE | {"maturity": 2, "calls": [{"date": 1, "price": 100}]}
+    low, price, high = (api.values([bond], **market(by))[0] for by in (-0.0025, 0, 0.0025))
+    (result,) = implied(api, [(bond, price)], shift=0.0025, **market(0))
+    assert result["option_adjusted_spread"] == pytest.approx(0, abs=1e-10)
+    assert result["effective_duration"] == pytest.approx((low - high) / (0.005 * price), 1e-9)
+
+
+def test_with_a_target_error_every_repricing_takes_the_same_paths(api):
+    method = {"type": "monte_carlo", "sampling": "crude", "target_error": 0.012}
+    (result,) = api.results([CALLABLE], FLAT, model=HULL_WHITE, method=method)
+    fixed = {"type": "monte_carlo", "sampling": "crude", "paths": result["paths"]}
+    assert result["stopped_by"] == "target_error"
+    assert implied(api, [(CALLABLE, 95)], method=method) == implied(
+        api, [(CALLABLE, 95)], method=fixed
+    )

@@ -1,15 +1,19 @@
 """Sums of observed bond ratios, or of their logarithms, under the Gaussian engine."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from app.core.arrays import Floats, Ints, max_by, sum_by
+from app.core.arrays import Floats, Ints, max_by, rows, sum_by
 from app.core.claims.claims import Baskets
 from app.core.methods.formulas import bachelier
 from app.core.methods.lognormal_means import mean_options
 from app.core.methods.lognormal_sums import positive_part
 from app.core.models.gaussian import Gaussian
+
+# Between observations, at a time. Rows with more are priced in halves.
+_MOST_COVARIANCES = 4_000_000
 
 
 class Observations:
@@ -19,7 +23,7 @@ class Observations:
     """
 
     def __init__(self, claim: Baskets, model: Gaussian) -> None:
-        self._claim, self._model, self._count = claim, model, len(claim.flows.pay)
+        self._claim, self.model, self._count = claim, model, len(claim.flows.pay)
         self._pay, self._counted = claim.flows.pay[claim.row], claim.observed.weight != 0
 
     def serves(self, claim: Baskets) -> bool:
@@ -32,7 +36,7 @@ class Observations:
 
     @cached_property
     def means(self) -> Floats:
-        seen, model = self._claim.observed, self._model
+        seen, model = self._claim.observed, self.model
         convexity = model.convexity(seen.fixing, seen.top, seen.bottom, self._pay)
         if not self._claim.logarithmic:
             return seen.forward * np.exp(convexity)
@@ -56,8 +60,8 @@ class Observations:
         together = (horizon == latest[row]) & (np.minimum(seen.top, seen.bottom) >= horizon)
         if not (together | ~moving).all():
             return None
-        loadings = self._model.spread(horizon, seen.bottom, seen.top)
-        return self._model.standardised(latest, row, loadings * moving[:, None])
+        loadings = self.model.spread(horizon, seen.bottom, seen.top)
+        return self.model.standardised(latest, row, loadings * moving[:, None])
 
     def by_place(self, column: Floats) -> Floats:
         """Without `exposures` every row has as many observations. This puts the rows last."""
@@ -75,7 +79,7 @@ class Observations:
             first = bottom[: size - lag].ravel(), top[: size - lag].ravel()
             second = (bottom[lag:].ravel(), top[lag:].ravel()) if lag else first
             times = np.minimum(horizon[: size - lag], horizon[lag:]).ravel()
-            pairs = self._model.covariance(times, *first, *second).reshape(size - lag, -1)
+            pairs = self.model.covariance(times, *first, *second).reshape(size - lag, -1)
             covariances[early, late] = covariances[late, early] = pairs
         return covariances
 
@@ -124,8 +128,18 @@ def expected(claim: Baskets, law: Observations) -> Floats:
     return claim.flows.amount + sum_by(claim.row, means, len(claim.flows.pay))
 
 
+def _part(claim: Baskets, run: Ints) -> Baskets:
+    """Some consecutive rows."""
+    seen = (claim.row >= run[0]) & (claim.row <= run[-1])
+    flows, observed = rows(claim.flows, run), rows(claim.observed, seen)
+    return replace(claim, flows=flows, row=claim.row[seen] - run[0], observed=observed)
+
+
 def _options(claim: Baskets, law: Observations) -> Floats:
     flows, count = claim.flows, len(claim.flows.pay)
+    if law.exposures is None and len(claim.row) ** 2 > _MOST_COVARIANCES * count:
+        halves = (_part(claim, half) for half in np.array_split(np.arange(count), 2))
+        return np.concatenate([_options(half, Observations(half, law.model)) for half in halves])
     if claim.logarithmic:
         return bachelier(
             expected(claim, law), np.zeros(count), deviations(claim, law), np.ones(count)
