@@ -155,9 +155,11 @@ def _begun(pricing: Pricing, trades: Sequence[Trade]) -> _Done | _Waiting:
     pricer = pricing.pricer(task)
     repricings = pricing.extras.repricings(task, pricer) if pricing.extras else 0
     if pricer.work is None:
-        if not repricings:
+        rare = pricer.rare_work(task)
+        if not (repricings or rare):
             return _priced(pricing, trades, task, pricer)
-        return _Waiting(repricings * (_BATCH_WORK + _FLOW_WORK * task.size(0)[1]), [rows])
+        each = _BATCH_WORK + _FLOW_WORK * task.size(0)[1] + rare
+        return _Waiting(rare + repricings * each, [rows])
     size = int(np.clip(len(rows) * _MOST_FLOWS / (task.size(2_000)[1] + 1), 1, _MOST_TRADES))
     work = pricer.work(task) * (1 + pricing.list_flows + repricings)
     return _Waiting(work, [rows[first : first + size] for first in range(0, len(rows), size)])

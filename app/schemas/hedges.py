@@ -111,6 +111,12 @@ class SpreadResult(Answer, total=False):
     """Its second derivative to them, over the dirty price: years squared."""
     method: MethodType
     """The type of the method that gave the prices."""
+    paths: int
+    """How many paths a simulation ran, for each price."""
+    seed: int
+    """The seed of a simulation."""
+    stopped_by: Literal["target_error", "path_limit"]
+    """With a `target_error`, whether the price with no spread met it or the paths ran out."""
     error: TradeError
     """Present in place of the figures."""
 

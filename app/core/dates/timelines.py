@@ -208,7 +208,7 @@ class DateTimeline:
 
         def describe(row: int) -> str:
             known = f"the years {calendar.years[0]} to {calendar.years[-1]}"
-            if calendar is EVERY_DAY:
+            if calendar.years == EVERY_DAY.years:
                 return f"A date falls outside {known}, which are the ones supported."
             return (
                 f"{table.date_of(days[row])} is outside the {calendar.name} calendar, which covers "

@@ -24,10 +24,11 @@ _TOTAL, _GROSS, _VARIANCE, _OWN_VARIANCE, _LEVEL, _PAYOFF, _SLOPE, _SCATTER, _PR
 
 
 @kernel
-def mean_options(means: Floats, amount: Floats, covariances: Floats) -> Floats:
+def mean_options(means: Floats, amount: Floats, covariances: Floats, judged: bool) -> Floats:
     """E[(amount + the sum of log-normals with these means)+], or NaN where it would not be exact.
 
-    The options are along the last axis, and `covariances` are of the logarithms.
+    The options are along the last axis, and `covariances` are of the logarithms. Unless they are
+    `judged`, each gets a price, from the level at which its payoff is truly zero on average.
     """
     prices = np.empty(len(amount))
     for first in range(0, len(amount), _TILE):
@@ -35,8 +36,10 @@ def mean_options(means: Floats, amount: Floats, covariances: Floats) -> Floats:
         count = len(amount[some])
         known, slopes = np.zeros((_PRICE + 1, count)), np.zeros((len(means), count))
         _find_level(means, amount[some], covariances, some, slopes, known)
+        if not judged:
+            _refine_level(means, amount[some], some, slopes, known)
         _exercise(means, covariances, some, slopes, np.empty(slopes.shape), known)
-        _correct(amount[some], known, prices[some])
+        _correct(amount[some], known, judged, prices[some])
     return prices
 
 
@@ -73,6 +76,24 @@ def _find_level(
 
 
 @vector_kernel
+def _refine_level(
+    means: Floats, amount: Floats, some: slice, slopes: Floats, known: Floats
+) -> None:
+    """Newton's method on the sum's logarithm, which is nearly a line."""
+    level, total, rise = known[_LEVEL], known[_PAYOFF], known[_SLOPE]
+    for _ in range(3):
+        for i in range(len(means)):
+            mean, slope = means[i][some], slopes[i]
+            for r in range(len(level)):
+                term = mean[r] * exp(slope[r] * (level[r] - slope[r] / 2))
+                total[r], rise[r] = total[r] + term, rise[r] + term * slope[r]
+        for r in range(len(level)):
+            step = log(abs(total[r] / amount[r])) * total[r] / rise[r]
+            level[r] = min(max(level[r] - step, -2 * _TAIL), 2 * _TAIL)
+            total[r] = rise[r] = 0.0
+
+
+@vector_kernel
 def _exercise(
     means: Floats, covariances: Floats, some: slice, slopes: Floats, terms: Floats, known: Floats
 ) -> None:
@@ -95,7 +116,7 @@ def _exercise(
 
 
 @vector_kernel
-def _correct(amount: Floats, known: Floats, prices: Floats) -> None:
+def _correct(amount: Floats, known: Floats, judged: bool, prices: Floats) -> None:
     """Add the amount's part and the second order, and judge the third."""
     long_loops()
     for r in range(len(prices)):
@@ -108,8 +129,8 @@ def _correct(amount: Floats, known: Floats, prices: Floats) -> None:
         # About how far, in z, the true boundary strays from the level.
         size, reach = math.sqrt(known[_VARIANCE, r]) / abs(total), 1 + min(abs(level), _TAIL)
         stray = abs(known[_OWN_VARIANCE, r] / total - size * size) * reach**2 / size
-        exact = (stray * reach < 0.1) & (2 * density * size * stray**3 * reach < _NEGLIGIBLE)
+        exact = (stray * reach < 1) & (2 * density * size * stray**3 * reach < _NEGLIGIBLE)
         certain = (amount[r] * total >= 0) | (known[_VARIANCE, r] == 0)
-        price = amount[r] + total if certain else price if exact else math.nan
+        price = amount[r] + total if certain else price if exact | (not judged) else math.nan
         one_sign = abs(total) == known[_GROSS, r]
         prices[r] = (0.0 if price < 0 else price) if one_sign else math.nan

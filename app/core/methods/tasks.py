@@ -121,3 +121,5 @@ class Pricer:
     """An estimate in operations, of which a core does about a billion a second. None if slight."""
     slopes: Callable[[Task], Sequence[Slopes] | None] | None = None
     """The prices' exact derivatives to the curves, where the method has them."""
+    rare_work: Callable[[Task], float] = lambda _: 0.0
+    """For a formula, an estimate for the few claims that are far from slight."""

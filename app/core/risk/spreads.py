@@ -14,6 +14,7 @@ from app.core.arrays import Floats, floats
 from app.core.claims.changes import at_spread
 from app.core.faults import UnpriceableError, refuse, rows_of
 from app.core.methods.tasks import Pricer, Task
+from app.core.models.tree import GivenTree
 from app.core.pricing import Priced, Pricing, price_book
 from app.core.risk.curves import zero_shifted
 from app.core.risk.moves import Move
@@ -26,6 +27,11 @@ _FINE_SHIFT, _COARSE_SHIFT = 0.0001, 0.0025
 _WIDEST, _LONGEST_STEP = 1.0, 0.1
 # Of the price's logarithm: when to stop, and the most that a method's own noise may leave.
 _SOLVED, _NEAR_ENOUGH = 1e-11, 1e-5
+_OF_A_SIMULATION = "paths", "seed", "stopped_by"
+_JUMPS = (
+    "On a `binomial_tree` its value jumps wherever a shift changes who prepays, so the duration "
+    "and the convexity may be far off. Compare them at two sizes of `shift`."
+)
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class _Spreads:
     prices: dict[int, float]
     """Clean, by the identity of the trade."""
     shift: float | None
-    found: dict[int, SpreadResult] = field(default_factory=dict)
+    found: dict[int, Any] = field(default_factory=dict)
 
     def repricings(self, task: Task, pricer: Pricer) -> int:
         return _USUAL_STEPS + 2
@@ -82,14 +88,15 @@ class _Spreads:
         low, high = (dirty(batch.moved(Move(each)).task(trades), spread) for each in markets)
         duration = (low - high) / (2 * shift * price)
         convexity = (low + high - 2 * price) / (shift**2 * price)
-        for trade, *figures in zip(
-            trades, spread.tolist(), duration.tolist(), convexity.tolist(), strict=True
+        for trade, result, *figures in zip(
+            trades, results, spread.tolist(), duration.tolist(), convexity.tolist(), strict=True
         ):
             self.found[id(trade)] = {
                 "option_adjusted_spread": figures[0],
                 "effective_duration": figures[1],
                 "effective_convexity": figures[2],
                 "method": batch.pricer.type,
+                **{name: value for name, value in result.items() if name in _OF_A_SIMULATION},
             }
 
 
@@ -124,4 +131,9 @@ def spreads(request: SpreadRequest, pricing: Pricing) -> tuple[list[SpreadResult
         else {**({} if trade.id is None else {"id": trade.id}), **extras.found[id(trade)]}
         for trade, result in zip(trades, book.results, strict=True)
     ]
-    return results, book.warnings
+    jumps: list[Remark] = [
+        {"pointer": f"/quotes/{at}", "detail": _JUMPS}
+        for at, trade in enumerate(trades)
+        if isinstance(pricing.model, GivenTree) and vars(trade).get("prepayment") == "optimal"
+    ]
+    return results, book.warnings + jumps

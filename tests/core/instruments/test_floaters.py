@@ -212,3 +212,32 @@ def test_many_observations_are_priced_in_parts_to_the_same_values(api, coupon, m
     whole = api.values(book, **market)
     monkeypatch.setattr("app.core.methods.closed_form.baskets._MOST_COVARIANCES", 20)
     assert api.values(book, **market) == pytest.approx(whole, rel=1e-14)
+
+
+LONG_MEAN = {"type": "floating_bond", "start": 5, "maturity": 6, "frequency": "annual", "cap": 0.04}
+
+
+@pytest.mark.parametrize(
+    ("volatility", "observations", "step", "value"),
+    [(0.015, 16, 0.25, 81.092181), (0.01, 60, 1 / 12, 81.428890), (0.02, 52, 1 / 52, 80.561171)],
+)
+def test_a_cap_on_a_mean_over_years(api, volatility, observations, step, value):
+    """The values are from a separate integration over the observations' joint law."""
+    bond = LONG_MEAN | {"observations": observations, "observation_step": step}
+    model = {"type": "hull_white", "volatility": volatility, "mean_reversion": 0.03}
+
+    def priced(rate, **more):
+        return api.results([bond], {"type": "flat", "rate": rate}, model=model, **more)[0]
+
+    exact = priced(0.04, risk=["delta"])
+    simulated = priced(0.04, method={"type": "monte_carlo"})
+    assert exact["value"] == pytest.approx(value, abs=1e-6)
+    assert exact["value"] == pytest.approx(simulated["value"], abs=4 * simulated["standard_error"])
+    low, high = (priced(0.04 + by)["value"] for by in (-1e-5, 1e-5))
+    assert exact["risk"]["delta"]["total"] == pytest.approx(5 * (high - low), rel=1e-6)
+
+
+def test_a_book_of_long_means_counts_against_the_limit_on_work(api):
+    bond = LONG_MEAN | {"maturity": 55, "observations": 60, "observation_step": 0.05}
+    book = {"curve": {"type": "flat", "rate": 0.04}, "model": MODELS["ho_lee"]}
+    assert "operations" in api.refused("/v1/prices", book | {"instruments": [bond] * 500})["detail"]

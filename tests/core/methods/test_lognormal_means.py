@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from app.core.methods.lognormal_means import mean_options
+from app.core.methods.scattered_means import scattered_option
 
 
 def by_quadrature(means, amount, covariance):
@@ -30,7 +31,8 @@ def by_quadrature(means, amount, covariance):
 
 
 def priced(means, amount, covariance):
-    return mean_options(means[:, None].copy(), np.array([amount]), covariance[..., None].copy())[0]
+    terms = means[:, None].copy(), np.array([amount]), covariance[..., None].copy()
+    return mean_options(*terms, True)[0]
 
 
 def test_every_price_that_it_gives_is_exact_and_it_gives_none_for_a_wide_scatter():
@@ -62,3 +64,14 @@ def test_every_price_that_it_gives_is_exact_and_it_gives_none_for_a_wide_scatter
 def test_a_certain_payoff_is_itself_and_a_difference_is_left_alone(means, amount, variance, price):
     found = priced(np.array(means), amount, variance * np.array([[1, 1], [1, 1.01]]))
     assert found == pytest.approx(price, nan_ok=True)
+
+
+@pytest.mark.parametrize(("first", "volatility"), [(0.1, 0.01), (1, 0.03), (6, 0.015)])
+@pytest.mark.parametrize("deviations", [-4, -1, 0, 2])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_scattered_mean_is_exact(first, volatility, deviations, sign):
+    times, means = first + np.arange(5.0), np.full(5, sign / 5)
+    covariance = np.minimum.outer(times, times) * volatility**2
+    amount = -sign * np.exp(deviations * np.sqrt(covariance.mean()))
+    exact = by_quadrature(means, amount, covariance)
+    assert scattered_option(means, amount, covariance) == pytest.approx(exact, abs=2e-11)

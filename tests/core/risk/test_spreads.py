@@ -93,6 +93,17 @@ def test_with_a_target_error_every_repricing_takes_the_same_paths(api):
     (result,) = api.results([CALLABLE], FLAT, model=HULL_WHITE, method=method)
     fixed = {"type": "monte_carlo", "sampling": "crude", "paths": result["paths"]}
     assert result["stopped_by"] == "target_error"
-    assert implied(api, [(CALLABLE, 95)], method=method) == implied(
-        api, [(CALLABLE, 95)], method=fixed
-    )
+    (found,), (same,) = (implied(api, [(CALLABLE, 95)], method=each) for each in (method, fixed))
+    assert found == same | {"stopped_by": "target_error"}
+    assert (found["paths"], found["seed"]) == (result["paths"], 1)
+
+
+def test_prepayment_on_a_tree_gets_a_warning(api):
+    model = {"type": "binomial_tree", "step": 1, "rates": [[math.expm1(0.04)], [0.06, 0.02]]}
+    pool = {"type": "mortgage", "maturity": 2, "coupon": 0.045, "frequency": "annual"}
+    quotes = [
+        {"instrument": each, "clean_price": 99} for each in (pool, pool | {"prepayment": "optimal"})
+    ]
+    body = {"curve": FLAT, "model": model, "quotes": quotes}
+    (warning,) = api.http.post("/v1/option-adjusted-spreads", json=body).json()["warnings"]
+    assert (warning["pointer"], "jumps" in warning["detail"]) == ("/quotes/1", True)

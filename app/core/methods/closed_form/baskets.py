@@ -2,18 +2,27 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import TypeGuard
 
 import numpy as np
 
 from app.core.arrays import Floats, Ints, max_by, rows, sum_by
-from app.core.claims.claims import Baskets
+from app.core.claims.claims import Baskets, Claim
+from app.core.faults import refuse, refuse_not_finite
 from app.core.methods.formulas import bachelier
 from app.core.methods.lognormal_means import mean_options
 from app.core.methods.lognormal_sums import positive_part
+from app.core.methods.scattered_means import scattered_option
 from app.core.models.gaussian import Gaussian
 
 # Between observations, at a time. Rows with more are priced in halves.
 _MOST_COVARIANCES = 4_000_000
+# A quadrature over every axis suits a mean of at most this many observations.
+_FEW = 4
+_TOO_SCATTERED = (
+    "The rates that a coupon averages scatter too widely for the formula to settle. Use the "
+    "`method` monte_carlo."
+)
 
 
 class Observations:
@@ -84,6 +93,23 @@ class Observations:
         return covariances
 
 
+def is_long_mean(claim: Claim) -> TypeGuard[Baskets]:
+    """Whether it is an option on ratios of many days."""
+    if not (isinstance(claim, Baskets) and claim.optional and not claim.logarithmic):
+        return False
+    if len(claim.row) <= _FEW * len(claim.flows.pay):
+        return False
+    fixing = claim.observed.fixing
+    return bool(((fixing[1:] != fixing[:-1]) & (claim.row[1:] == claim.row[:-1])).any())
+
+
+def work_of(claim: Baskets) -> float:
+    """In operations, for a long mean. One over more than a month may take a few hundred nodes."""
+    fixings = claim.observed.fixing.reshape(len(claim.flows.pay), -1)
+    size, wide = fixings.shape[1], np.ptp(fixings, axis=1) > 0.1
+    return float(np.where(wide, 1e6 + 500 * size**2, 20 * size**2).sum())
+
+
 def deviations(claim: Baskets, law: Observations) -> Floats:
     """Of each row's sum of logarithms."""
     count = len(claim.flows.pay)
@@ -147,9 +173,17 @@ def _options(claim: Baskets, law: Observations) -> Floats:
     if law.exposures is not None:
         return positive_part(*terms_of(claim, law), count, flows.owner)
     means = law.by_place(claim.observed.weight * law.means)
-    paid = mean_options(means, flows.amount, law.covariances)
-    if len(hard := np.flatnonzero(np.isnan(paid))):
+    paid = mean_options(means, flows.amount, law.covariances, True)
+    hard = np.flatnonzero(np.isnan(paid))
+    if len(hard) and not is_long_mean(claim):
         paid[hard] = positive_part(*terms_of(claim, law, hard), len(hard), flows.owner[hard])
+    elif len(hard):
+        refuse_not_finite(law.covariances.sum(axis=(0, 1)) + means.sum(axis=0), flows.owner)
+        for row in hard.tolist():
+            paid[row] = scattered_option(
+                means[:, row], flows.amount[row], law.covariances[..., row]
+            )
+        refuse(np.isnan(paid), "not_computable", lambda _: _TOO_SCATTERED, flows.owner)
     return paid
 
 

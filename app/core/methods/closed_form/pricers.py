@@ -93,9 +93,13 @@ def _price(task: Task) -> Prices:
 
 
 def _slopes(task: Task) -> list[Slopes] | None:
-    if _approximation(task) != "none":
+    if _approximation(task) != "none" or any(map(baskets.is_long_mean, task.position.claims)):
         return None
     return [each for claim in task.position.claims for each in slopes_of(claim, task.model)]
 
 
-CLOSED_FORM = Pricer("closed_form", _supports, _price, slopes=_slopes)
+def _rare_work(task: Task) -> float:
+    return sum(map(baskets.work_of, filter(baskets.is_long_mean, task.position.claims)))
+
+
+CLOSED_FORM = Pricer("closed_form", _supports, _price, slopes=_slopes, rare_work=_rare_work)
