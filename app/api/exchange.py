@@ -41,8 +41,9 @@ def answer(content: object, status: int = 200) -> Response:
 
 async def json_body(request: Request) -> bytes:
     # Any site's page can post a form to this address, but only a permitted one can post JSON.
-    media_type = request.headers.get("content-type", "").lower()
-    if "origin" in request.headers and not media_type.startswith("application/json"):
+    headers = dict(request.scope["headers"])
+    media_type = headers.get(b"content-type", b"").lower()
+    if b"origin" in headers and not media_type.startswith(b"application/json"):
         raise HTTPException(415, "Send the body with `Content-Type: application/json`.")
     return await read_body(request)
 
@@ -50,7 +51,7 @@ async def json_body(request: Request) -> bytes:
 async def read_body(request: Request) -> bytes:
     """Refuses too large a body as soon as that shows: by its stated length, or as it comes."""
     limit, size, chunks = request.app.state.settings.max_body_bytes, 0, []
-    if int(request.headers.get("content-length", 0)) > limit:
+    if int(dict(request.scope["headers"]).get(b"content-length", 0)) > limit:
         raise _too_large(limit)
     async for chunk in request.stream():
         size += len(chunk)

@@ -58,7 +58,7 @@ def taken(items: Sequence[Item], positions: list[int]) -> Sequence[Item]:
 
 
 def _alike(items: Sequence[Any], among: Sequence[int]) -> Iterator[Sequence[int]]:
-    if len(among) < 2 or isinstance(items, Columns):
+    if not among or isinstance(items, Columns):
         yield among
         return
     parts = items.part[among].tolist() if isinstance(items, Book) else [0]
@@ -70,10 +70,14 @@ def _alike(items: Sequence[Any], among: Sequence[int]) -> Iterator[Sequence[int]
             yield from grouped(kind, _labels(list(taken(items, list(kind)))))
 
 
-def _batches(items: Sequence[Any], among: Sequence[int]) -> Iterator[list[int]]:
-    for group in _alike(items, among):
-        for offset in range(0, len(group), BATCH_SIZE):
-            yield list(group[offset : offset + BATCH_SIZE])
+def _batches(items: Sequence[Any], among: Sequence[int]) -> Iterable[list[int]]:
+    if len(among) == 1:
+        return [list(among)]
+    return (
+        list(group[offset : offset + BATCH_SIZE])
+        for group in _alike(items, among)
+        for offset in range(0, len(group), BATCH_SIZE)
+    )
 
 
 @dataclass(frozen=True)

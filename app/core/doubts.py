@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Bools, Floats, Ints
+from app.core.arrays import INSTANT, Floats, Ints
 from app.core.claims.claims import FlowOptions
 from app.core.claims.positions import Position
 from app.core.dates.timelines import YearTimeline
@@ -41,11 +41,22 @@ def unused_conventions(terms: Terms) -> str | None:
 
 
 @kernel
-def _fixed_before(expiry: Floats, owner: Ints, fixing: Floats, weight: Floats) -> Bools:
-    early = np.zeros(len(expiry), np.bool_)
+def _fixed_before(expiry: Floats, owner: Ints, fixing: Floats, weight: Floats) -> Ints | None:
+    """The trades with a rate that fixes before their expiry, if there are any."""
+    early, count = np.empty(len(owner), np.int64), 0
     for row in range(len(owner)):
-        early[owner[row]] |= fixing[row] < expiry[owner[row]] - INSTANT and weight[row] != 0
-    return early
+        if fixing[row] < expiry[owner[row]] - INSTANT and weight[row] != 0:
+            early[count], count = owner[row], count + 1
+    return early[:count] if count else None
+
+
+@kernel
+def _count_of(owner: Ints) -> int:
+    """How many trades have rows, in a table in order of owner."""
+    count = 0
+    for row in range(len(owner)):
+        count += row == 0 or owner[row] != owner[row - 1]
+    return count
 
 
 def doubts(trades: Sequence[Trade], position: Position) -> dict[int, str]:
@@ -59,11 +70,9 @@ def doubts(trades: Sequence[Trade], position: Position) -> dict[int, str]:
         for flows in claim.flows:
             if ratio := flows.ratio:
                 early = _fixed_before(claim.expiry, flows.owner, ratio.fixing, ratio.weight)
-                found |= dict.fromkeys(early.nonzero()[0].tolist(), _LATE_EXPIRY)
-    if position.legs:
-        pays = np.zeros(len(trades), np.bool_)
-        for leg in position.legs:
-            pays[leg.owner] = True
-        if np.count_nonzero(pays) < len(pays):
-            found |= dict.fromkeys(np.flatnonzero(~pays).tolist(), _FINISHED)
+                if early is not None:
+                    found |= dict.fromkeys(early.tolist(), _LATE_EXPIRY)
+    if position.legs and _count_of(position.legs[0].owner) < len(trades):
+        paying = set(np.concatenate([leg.owner for leg in position.legs]).tolist())
+        found |= dict.fromkeys(set(range(len(trades))) - paying, _FINISHED)
     return found

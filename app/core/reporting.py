@@ -18,16 +18,15 @@ from app.schemas.results import Measures, Result
 
 
 def _measures(position: Position, prices: Prices) -> list[Measures]:
-    figures = position.measures
-    columns = {
-        n: m.of(prices.values) if isinstance(m, FromPrice) else m for n, m in figures.items()
-    }
-    simulated = next((each for each in figures.values() if isinstance(each, FromPrice)), None)
-    if simulated and prices.errors is not None:
-        columns["standard_error"] = np.abs(simulated.scale * prices.errors)
+    columns = dict(position.measures)
+    if prices.errors is not None:
+        simulated = next((each for each in columns.values() if isinstance(each, FromPrice)), None)
+        if simulated:
+            columns["standard_error"] = np.abs(simulated.scale * prices.errors)
     measures: list[Any] = [{} for _ in range(len(prices.values))]
     for name, column in columns.items():
-        for each, figure in zip(measures, column.tolist(), strict=True):
+        figures = column.of(prices.values) if isinstance(column, FromPrice) else column
+        for each, figure in zip(measures, figures.tolist(), strict=True):
             if isfinite(figure):
                 each[name] = figure
     return measures

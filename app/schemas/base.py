@@ -20,7 +20,10 @@ from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 class Terms(BaseModel):
     """Immutable, and strict: no unknown field, no NaN, no number sent as text."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+    # Most are only ever parts of others, and building a validator for each would slow the start.
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True
+    )
 
 
 # Labels in the location of an error. The quick check's errors only repeat the thorough one's.

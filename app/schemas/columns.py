@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from operator import attrgetter
 from typing import Any, Literal, TypeVar, cast, get_args, get_origin, overload
 
@@ -79,6 +80,14 @@ class Columns(_Lazy[Item]):
         return self.size
 
     def _one(self, place: int) -> Item:
+        return self._first if place == 0 else self._made(place)
+
+    @cached_property
+    def _first(self) -> Item:
+        """It speaks for its batch, and so is asked for often."""
+        return self._made(0)
+
+    def _made(self, place: int) -> Item:
         row = range(self.size)[place]
         flat = {name: c.item(row) for name, c in self.columns.items() if "." not in name}
         terms = self.like.model_copy(update=flat)

@@ -92,7 +92,7 @@ def resolve_market(
         if today and fixings and (last := max(fixings)) > today:
             detail = f"Fixings after the valuation date {today} are not used; the last is {last}."
             warnings.append({"pointer": f"/fixings/{index}", "detail": detail})
-    own_holidays = (each.definition.holidays for each in (discount, *forecasts.values()))
+    own_holidays = [each.definition.holidays for each in (discount, *forecasts.values())]
     setting = Setting(
         today, joined_holidays(request.holidays, *own_holidays), request.fixings or {}
     )

@@ -22,11 +22,12 @@ def wait_until_ready(url, process=None, seconds=240, probe="/readyz"):
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline and (process is None or process.poll() is None):
         try:
-            if httpx.get(url + probe, trust_env=False).status_code == 200:
+            # Loading certificates would take longer than the request.
+            if httpx.get(url + probe, trust_env=False, verify=False).status_code == 200:
                 return
         except httpx.TransportError:
             pass
-        time.sleep(0.1)
+        time.sleep(0.05)
     raise RuntimeError(f"The service at {url} did not become ready.")
 
 
@@ -53,7 +54,7 @@ def running_service(
     ) as process:
         try:
             wait_until_ready(url, process, probe=probe)
-            with httpx.Client(base_url=url, timeout=120, trust_env=False) as client:
+            with httpx.Client(base_url=url, timeout=120, trust_env=False, verify=False) as client:
                 yield process, client
         finally:
             process.terminate()

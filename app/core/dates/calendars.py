@@ -1,6 +1,6 @@
 """Business-day calendars, as tables over every day."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache, cached_property, lru_cache
@@ -139,10 +139,9 @@ def _extended(name: CalendarName, extra: frozenset[date]) -> Calendar:
     return Calendar(name, standard.years, _closing(standard.is_open, extra))
 
 
-def calendar(name: CalendarName, extra: Iterable[date] = ()) -> Calendar:
+def calendar(name: CalendarName, extra: Collection[date] = ()) -> Calendar:
     """A named calendar, closed on the `extra` days as well."""
-    closed = frozenset(extra)
-    return _extended(name, closed) if closed else _standard(name)
+    return _extended(name, frozenset(extra)) if extra else _standard(name)
 
 
 EVERY_DAY = Calendar("supported", _CLOSURES["WEEKENDS"][0], np.ones(DAY_COUNT, np.bool_))

@@ -6,7 +6,7 @@ from app.core.arrays import INSTANT, Bools, Floats, Ints, is_first
 from app.core.dates.day_counts import year_fraction
 from app.core.dates.moves import Days, roll, rolled
 from app.core.dates.timelines import Timeline, YearTimeline
-from app.core.kernels import kernel
+from app.core.kernels import inlined, kernel
 from app.core.records import record
 from app.schemas.conventions import DayCount, Stub
 
@@ -42,8 +42,9 @@ class Grid:
         if isinstance(timeline, YearTimeline):
             return periods.end - periods.start
         if day_count == "ACT/ACT-ICMA":
-            count = self.position(owner, periods.end) - self.position(owner, periods.start)
-            return count * (self.months / 12)
+            return _icma(
+                self.anchor, owner, periods.start, periods.end, self.months, timeline.compiled
+            )
         return year_fraction(day_count, periods.start, periods.end, timeline.compiled)
 
 
@@ -52,22 +53,37 @@ def single_periods(timeline: Timeline, start: Floats, end: Floats) -> tuple[Grid
     return Grid(timeline, end, 12), Periods(np.arange(len(start)), *timeline.spans(start, end))
 
 
+@inlined
+def _position(anchor: float, time: float, months: int, days: Days) -> float:
+    steps = int(np.rint((time - anchor) * (12 / months)))
+    near = roll(anchor, steps * months, days)
+    if near == time:
+        return float(steps)
+    # The estimate drifts by a day in four years, which is over a month in the longest trades.
+    steps += int(np.rint((time - near) * (12 / months)))
+    steps -= roll(anchor, steps * months, days) > time + INSTANT
+    before, after = roll(anchor, steps * months, days), roll(anchor, (steps + 1) * months, days)
+    return steps + (time - before) / (after - before)
+
+
 @kernel
 def _positions(anchors: Floats, owner: Ints, times: Floats, months: int, days: Days) -> Floats:
-    positions, a_year = np.empty(len(times)), 12 / months
+    positions = np.empty(len(times))
     for row in range(len(times)):
-        anchor, time = anchors[owner[row]], times[row]
-        steps = int(np.rint((time - anchor) * a_year))
-        near = roll(anchor, steps * months, days)
-        if near == time:
-            positions[row] = steps
-            continue
-        # The estimate drifts by a day in four years, which is over a month in the longest trades.
-        steps += int(np.rint((time - near) * a_year))
-        steps -= roll(anchor, steps * months, days) > time + INSTANT
-        before, after = roll(anchor, steps * months, days), roll(anchor, (steps + 1) * months, days)
-        positions[row] = steps + (time - before) / (after - before)
+        positions[row] = _position(anchors[owner[row]], times[row], months, days)
     return positions
+
+
+@kernel
+def _icma(
+    anchors: Floats, owner: Ints, start: Floats, end: Floats, months: int, days: Days
+) -> Floats:
+    years, last = _positions(anchors, owner, end, months, days), 0.0
+    for row in range(len(years)):
+        if not (row and owner[row] == owner[row - 1] and start[row] == end[row - 1]):
+            last = _position(anchors[owner[row]], start[row], months, days)
+        years[row], last = (years[row] - last) * (months / 12), years[row]
+    return years
 
 
 @kernel

@@ -169,13 +169,16 @@ def floating_bond(trades: Sequence[FloatingBond], market: Market) -> Position:
     spread = column_of(trades, "spread")[coupons.owner]
     discount = market.curve.discount(coupons.pay)
 
+    size = coupons.notional * coupons.accrual
+    received = replace(rates.observed, weight=rates.observed.weight * size[rates.row])
+
     def excess(
         over: Floats, sign: float = 1.0, *, option: bool = False, short: bool = False
     ) -> Claim:
         """Interest at sign x (the coupon rate - `over`)."""
-        size = sign * coupons.notional * coupons.accrual
-        flows = Flows(coupons.owner, coupons.pay, discount, size * (rates.known + spread - over))
-        observed = replace(rates.observed, weight=rates.observed.weight * size[rates.row])
+        amounts = sign * size * (rates.known + spread - over)
+        flows = Flows(coupons.owner, coupons.pay, discount, amounts)
+        observed = received if sign > 0 else replace(received, weight=-received.weight)
         if rates.logarithmic or _is_moved(first):
             return Baskets(flows, rates.row, observed, rates.logarithmic, option, short)
         flows = replace(flows, ratio=observed)

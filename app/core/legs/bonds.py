@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Bools, Floats, is_first, rows, sum_by
+from app.core.arrays import INSTANT, Bools, Floats, column_of, is_first, rows, sum_by
 from app.core.dates.schedules import Grid, Periods, joined, schedule
 from app.core.dates.timelines import DateTimeline, Timeline, YearTimeline, is_dated
 from app.core.faults import refuse
@@ -39,7 +39,7 @@ class Bonds:
         self._grid, periods = self._periods(terms, start, maturity)
         accrual = self._grid.accrual(self._day_count, periods)
         coupons = fixed_leg("coupon", periods, payments.adjust(periods.end), accrual)
-        self._coupons = coupons.plus(np.array(values_of(terms, "coupon")))
+        self._coupons = coupons.plus(column_of(terms, "coupon"))
 
     def _span(self, terms: Sequence[BondTerms]) -> tuple[Floats, Floats]:
         # The month-end rule rolls the coupons, but does not move a maturity given as a length.
@@ -79,14 +79,14 @@ class Bonds:
 
     def legs(self, after: Floats) -> list[Leg]:
         """The coupons and the principal that are paid after one time for each bond."""
-        coupons = rows(self._coupons, self._coupons.rate != 0)
-        principal = principal_leg(self.repayment, np.ones(len(after)))
-        return [coupons.after(after), principal.after(after)]
+        coupons, principal = self._coupons, principal_leg(self.repayment, np.ones(len(after)))
+        due = (coupons.rate != 0) & (coupons.pay > after[coupons.owner] + INSTANT)
+        return [rows(coupons, due), principal.after(after)]
 
     def accrued(self, times: Floats) -> Floats:
         """Interest earned and not yet paid, at one time for each bond."""
-        unpaid = self._coupons.after(times)
-        unpaid = rows(unpaid, unpaid.start < times[unpaid.owner] - INSTANT)
+        coupons, now = self._coupons, times[self._coupons.owner]
+        unpaid = rows(coupons, (coupons.start < now - INSTANT) & (coupons.pay > now + INSTANT))
         so_far = Periods(unpaid.owner, unpaid.start, np.minimum(unpaid.end, times[unpaid.owner]))
         earned = unpaid.rate * self._grid.accrual(self._day_count, so_far)
         return sum_by(unpaid.owner, earned, len(times))

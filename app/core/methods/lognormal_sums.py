@@ -55,10 +55,9 @@ def positive_part(
     row: Ints, worth: Floats, loadings: Floats, count: int, owner: Ints | None = None
 ) -> Floats:
     """The price of each row's sum. By default a row is a trade."""
-    offsets, worth, loadings = merged(row, worth, loadings, count)
     if loadings.shape[1] == 1:
-        return _one_axis_book(offsets, worth, loadings.ravel())
-    prices, unsettled = _many_axes_book(offsets, worth, loadings)
+        return _one_axis_book(row, worth, loadings, count)
+    prices, unsettled = _many_axes_book(*merged(row, worth, loadings, count))
     refuse(
         unsettled > _UNSETTLED,
         "not_computable",
@@ -96,8 +95,9 @@ def _one_axis(
 
 
 @kernel
-def _one_axis_book(offsets: Ints, worth: Floats, slopes: Floats) -> Floats:
-    prices, terms = np.empty(len(offsets) - 1), np.empty(len(worth))
+def _one_axis_book(row: Ints, amounts: Floats, loadings: Floats, count: int) -> Floats:
+    offsets, worth, kept = merged(row, amounts, loadings, count)
+    prices, terms, slopes = np.empty(count), np.empty(len(worth)), kept.ravel()
     roots = np.empty(MOST_ROOTS)
     for trade in range(len(prices)):
         first, last = offsets[trade], offsets[trade + 1]

@@ -63,7 +63,7 @@ class Observations:
     def exposures(self) -> Floats | None:
         """How each logarithm loads on independent normals, if a row observes several at once."""
         seen, row, horizon = self._claim.observed, self._claim.row, self._horizon
-        if len(row) == self._count:
+        if len(row) == self._count or (row[0] == row[1] and 0 < horizon[0] < horizon[1]):
             return None
         latest, moving = max_by(row, horizon, self._count), horizon > 0
         together = (horizon == latest[row]) & (np.minimum(seen.top, seen.bottom) >= horizon)

@@ -99,7 +99,10 @@ def _slopes(task: Task) -> list[Slopes] | None:
 
 
 def _rare_work(task: Task) -> float:
-    return sum(map(baskets.work_of, filter(baskets.is_long_mean, task.position.claims)))
+    claims = task.position.claims
+    if Baskets not in map(type, claims):
+        return 0.0
+    return sum(map(baskets.work_of, filter(baskets.is_long_mean, claims)))
 
 
 CLOSED_FORM = Pricer("closed_form", _supports, _price, slopes=_slopes, rare_work=_rare_work)

@@ -9,7 +9,7 @@ from app.core.claims.claims import AssetOptions, Claim, Exchanges, Payments
 from app.core.claims.stops import HOLDER
 from app.core.faults import refuse
 from app.core.methods.monte_carlo import chunks
-from app.core.methods.monte_carlo.paths import new_states, paths_of, walk
+from app.core.methods.monte_carlo.paths import Paths, new_states, paths_of, walk
 from app.core.methods.payoffs import Payoffs, Terms, layout_of, payoffs_of
 from app.core.methods.sampling import stopping
 from app.core.methods.sampling.draws import draw, random_bits, sampler_of
@@ -29,6 +29,18 @@ def _spans(payoffs: Payoffs, count: int, changes: Floats) -> Spans:
     return Spans.between(
         count, owner, np.concatenate([payoffs.time, terms.time, terms.since]), changes
     )
+
+
+def _with_known_deflators(payoffs: Payoffs, paths: Paths, slot: Ints) -> Payoffs:
+    """A trade's only step may be under the bond that matures at its end, whose price is known."""
+    moves, at, first = paths.moves, paths.factors, paths.offsets[payoffs.owner]
+    stops = np.flatnonzero((paths.offsets[payoffs.owner + 1] == first + 1) & (slot == 1))
+    stops = stops[~moves.root[first[stops], at].any(axis=1) & (moves.law.shape[1] == 0)]
+    deflators = moves.mean[first[stops], at] + moves.matrix[first[stops], at] @ paths.today
+    constant, loadings = payoffs.constant.copy(), payoffs.loadings.copy()
+    constant[stops] += loadings[stops, at] * deflators
+    loadings[stops, at] = 0.0
+    return payoffs._replace(constant=constant, loadings=loadings)
 
 
 class ShortRateSimulation:
@@ -69,12 +81,12 @@ class ShortRateSimulation:
             since = np.where(terms.since < 0, -1, spans.passed(owner, terms.since))
             return chunks.Slots(offsets, spans.passed(owner, terms.time), since)
 
-        layout = layout_of(payoffs, count)
+        layout, slot = layout_of(payoffs, count), spans.passed(payoffs.owner, payoffs.time)
         self._book = chunks.Book(
-            payoffs,
+            _with_known_deflators(payoffs, paths, slot),
             paths,
             layout.stops,
-            spans.passed(payoffs.owner, payoffs.time),
+            slot,
             slots(payoffs.terms, layout.terms),
             slots(payoffs.received, layout.received),
         )
