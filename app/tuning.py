@@ -3,13 +3,15 @@
 import ctypes
 import gc
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
 
-def tune() -> None:
-    """Call it before the heavy imports, which it speeds up too."""
+@contextmanager
+def tuned() -> Iterator[None]:
+    """Around the heavy imports. They make no garbage, so the collector need never scan them."""
     # A book is many small objects with no cycles. At the default threshold the collector would scan
     # them over and over while they are being built.
     gc.set_threshold(200_000, 20, 20)
@@ -20,3 +22,7 @@ def tune() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_MMAP_THRESHOLD, 4 * 2**20)
         mallopt(_TRIM_THRESHOLD, 48 * 2**20)
+    gc.disable()
+    yield
+    gc.freeze()
+    gc.enable()

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from app.errors import RatesmithError
-from app.tuning import tune
+from app.tuning import tuned
 
 commands = typer.Typer()
 
@@ -38,8 +38,8 @@ def serve(
     ] = True,
 ) -> None:
     """Serve the API. Without RATESMITH_REDIS_URL, run an embedded Redis as well."""
-    tune()
-    from app.api.server import run
+    with tuned():
+        from app.api.server import run
 
     with _exiting_on_errors():
         run(host, port, data_dir, allow_anonymous, with_worker)
@@ -50,8 +50,8 @@ def worker(
     threads: Annotated[int, typer.Option(min=1, max=1024, help="Threads for simulations.")] = 1,
 ) -> None:
     """Run the jobs of the service whose Redis is at RATESMITH_REDIS_URL."""
-    tune()
-    from app.workers.process import run
+    with tuned():
+        from app.workers.process import run
 
     with _exiting_on_errors():
         run(threads)

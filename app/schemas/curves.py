@@ -213,4 +213,3 @@ Curve = TypeAliasType(
         Field(discriminator="type", description="A curve: its definition, or a stored one."),
     ],
 )
-QuotedCurve.model_rebuild()

@@ -1,4 +1,4 @@
-"""Running every kernel and filling every table once, so that no caller waits for a compiler."""
+"""Running every kernel once, so that no caller waits for a compiler."""
 
 import atexit
 import subprocess
@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from subprocess import DEVNULL
-from typing import Any, get_args
+from typing import Any
 
 from pydantic_core import to_json
 
@@ -17,7 +17,6 @@ from app.core.models.building import Engine, build_model
 from app.core.models.specimens import SPECIMENS as MODELS
 from app.core.pricing import Pricing, price_book
 from app.schemas.calibration import CalibrationRequest
-from app.schemas.conventions import CalendarName
 from app.schemas.methods import AUTO, ClosedForm, Lattice, Method, MonteCarlo, Pde
 from app.schemas.parsing import parse
 from app.schemas.requests import PriceRequest
@@ -42,6 +41,7 @@ _SWAPTION = {
     "tenor": "2Y",
 }
 _CAP = {"type": "cap", "index": "USD-SOFR", "start": "2026-03-16", "tenor": "2Y", "strike": 0.04}
+_DAY_COUNTS = "30/360", "ACT/ACT-ISDA", "ACT/ACT-ICMA"
 _PDE, _LATTICE = Pde(type="pde", steps=4), Lattice(type="lattice", steps=4)
 _PATHS = MonteCarlo(type="monte_carlo", paths=128)
 
@@ -51,9 +51,10 @@ def _parsed(kind: type, **body: Any) -> Any:
 
 
 def _dated_book(curves: Curves, models: Models) -> None:
-    calendars = get_args(get_args(CalendarName)[0])
-    book = [_CAP, *(_SWAPTION | {"calendar": name} for name in calendars)]
-    book.append(_SWAPTION | {"fixed_day_count": "30/360", "index": None})
+    # Another calendar's holidays take some tens of milliseconds, when it is first used.
+    book = [_CAP, _SWAPTION | {"calendar": "TARGET"}]
+    book.append({"type": "bond", "maturity": "2Y"})
+    book += [_SWAPTION | {"fixed_day_count": name, "index": None} for name in _DAY_COUNTS]
     speed = {"type": "piecewise", "times": [1], "values": [0.1, 0.2]}
     factor = {"volatility": 0.01, "mean_reversion": speed}
     model = {"type": "gaussian_hjm", "factors": [factor, factor | {"mean_reversion": 0.8}]}

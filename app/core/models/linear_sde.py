@@ -32,7 +32,7 @@ class LinearSde:
 
     def covariance(self, start: Floats, end: Floats) -> Floats:
         """The covariance matrix of z at each `end`, given z at its `start`."""
-        if len(end) < 256 or start.any():
+        if start.any():
             return _covariance(self._starts, self._speeds, self._series, start, end)
         # A dated book has far fewer days than periods.
         ends, place = _distinct(end)
