@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
 
 
 @contextmanager
@@ -22,6 +22,7 @@ def tuned() -> Iterator[None]:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_MMAP_THRESHOLD, 4 * 2**20)
         mallopt(_TRIM_THRESHOLD, 48 * 2**20)
+        mallopt(_ARENA_MAX, 1)  # A thread's own arena would ignore that past 64 MB.
     gc.disable()
     yield
     gc.freeze()

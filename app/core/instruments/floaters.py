@@ -80,20 +80,15 @@ def _rates(
     row = np.repeat(np.arange(len(coupons.pay)), count)
     owner, ones = coupons.owner[row], np.ones(len(row))
     observed_days = partial(_observed_days, trades, timeline, coupons.owner)
-    seen = Leg(
-        "floating",
-        owner,
-        coupons.start[row],
-        coupons.end[row],
-        coupons.pay[row],
-        coupons.accrual[row],
-        ones,
-        np.zeros(len(row)),
-    )
+
+    def seen_over(start: Floats, end: Floats, accrual: Floats = ones) -> Leg:
+        return Leg(
+            "floating", owner, start, end, coupons.pay[row], accrual, ones, np.zeros(len(row))
+        )
 
     if first.yield_tenor is not None:
-        fixing = observed_days(coupons.start) if _is_moved(first) else seen.start
-        known = known_rates(seen, fixing, timeline, current)
+        fixing = observed_days(coupons.start) if _is_moved(first) else coupons.start
+        known = known_rates(seen_over(fixing, fixing), fixing, timeline, current)
         fixing = np.maximum(fixing, 0)
         end = yield_ends(timeline, owner, fixing, values_of(trades, "yield_tenor"))
         observed = observed_yields(market, fixing, end, np.isnan(known) / count)
@@ -101,19 +96,23 @@ def _rates(
             sum_by(row, np.nan_to_num(known) / count, len(coupons.pay)), row, observed, True
         )
 
-    if _is_moved(first) and conventions.overnight:
+    if not _is_moved(first):
+        seen = coupons
+    elif conventions.overnight:
         # The whole period of compounding moves back.
         start, end = observed_days(coupons.start), observed_days(coupons.end)
-        seen = replace(seen, start=start, end=np.maximum(end, timeline.advance(start, 1)))
-    elif _is_moved(first):
+        seen = seen_over(start, np.maximum(end, timeline.advance(start, 1)))
+    else:
         # The rate of the earlier day, for the deposit that starts at spot from then.
         start = timeline.spot(observed_days(timeline.advance(coupons.start, -timeline.spot_lag)))
         if index:
-            end = Grid(timeline, start, MONTHS[index.frequency]).roll(np.ones(len(row), np.int64))
+            tenor = Grid(timeline, start, MONTHS[index.frequency])
+            seen = seen_over(start, tenor.roll(np.ones(len(row), np.int64)))
         else:
-            end = start + (seen.end - seen.start)
-        accrual = grid.accrual(conventions.day_count, Periods(owner, start, end))
-        seen = replace(seen, start=start, end=end, accrual=accrual)
+            end = start + (coupons.end - coupons.start)[row]
+            seen = seen_over(
+                start, end, grid.accrual(conventions.day_count, Periods(owner, start, end))
+            )
     seen = with_rates(seen, market.setting, conventions, current)
     assert seen.projection is not None
     observed = ratio_of(seen.projection, 1 / count, market.forecast(seen.projection.index))

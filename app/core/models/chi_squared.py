@@ -8,7 +8,7 @@ from numpy.polynomial.hermite_e import hermeval
 from scipy.special import chndtr, ndtr
 
 from app.core.arrays import Bools, Floats, Ints
-from app.core.kernels import kernel, long_loops
+from app.core.kernels import inlined, kernel, long_loops
 from app.core.vector_math import log, unbounded_exp
 
 # Up to this size of variable and of freedom, the plain series is quick and within 1e-13.
@@ -42,15 +42,12 @@ class Law(NamedTuple):
     def deviation(self) -> Floats:
         return np.sqrt(2 * self.scale * (self.from_pull + 2 * self.from_today))
 
-    def at(self, rows: Ints | Bools) -> "Law":
+    def at(self, rows: Ints | Bools | slice) -> "Law":
         return Law._make(column[rows] for column in self)
 
     def log_mean(self, loading: Floats) -> Floats:
         """ln E exp(-loading x (r - its mean))."""
-        tilt = 2 * self.scale * loading
-        return loading * (
-            self.from_pull * (1 - log1p_ratio(tilt)) + self.from_today * tilt / (1 + tilt)
-        )
+        return _log_means(*self, loading)
 
     def below(self, excess: Floats, loading: Floats) -> Floats:
         """The chance that r is below its mean plus `excess`, when weighted by exp(-loading x r).
@@ -87,6 +84,24 @@ class Law(NamedTuple):
 
 
 @kernel
+def _log_means(scale: Floats, from_pull: Floats, from_today: Floats, loading: Floats) -> Floats:
+    long_loops()
+    found = np.empty(len(loading))
+    for row in range(len(found)):
+        tilt = 2 * scale[row] * loading[row]
+        grown = 1 + tilt  # Dividing by what that really added keeps a small tilt's digits.
+        ratio = 1.0 if grown == 1 else log(grown) / (grown - 1) if grown > 0 else math.nan
+        found[row] = loading[row] * (from_pull[row] * (1 - ratio) + from_today[row] * tilt / grown)
+    return found
+
+
+@inlined
+def _flushed(x: float) -> float:
+    """Arithmetic on numbers that have underflowed is a hundred times slower."""
+    return x if x > 1e-150 else 0.0
+
+
+@kernel
 def _by_series(x: Floats, freedom: float, centre: Floats) -> Floats:
     """Ding (1992): gamma densities, each times a Poisson chance so far. NaN unless small."""
     long_loops()
@@ -107,8 +122,8 @@ def _by_series(x: Floats, freedom: float, centre: Floats) -> Floats:
         for n in range(1, int(largest + 8.9 * math.sqrt(largest)) + 11):
             by_shape, by_count = 1 / (shape + n), 1 / n
             for r in range(len(found)):
-                density[r] *= half[r] * by_shape
-                count[r] *= mean[r] * by_count
+                density[r] = _flushed(density[r] * (half[r] * by_shape))
+                count[r] = _flushed(count[r] * (mean[r] * by_count))
                 so_far[r] += count[r]
                 total[r] += density[r] * so_far[r]
         for r in range(len(found)):

@@ -14,10 +14,23 @@ from numpy.polynomial.legendre import leggauss
 
 from app.core.arrays import Floats
 from app.core.discounting import DiscountCurve
+from app.core.kernels import kernel, long_loops
 from app.core.models.chi_squared import Law, log1p_ratio
 from app.core.models.gaussian import decayed
+from app.core.vector_math import decayed_by, exp
 
 _NODES, _WEIGHTS = leggauss(12)
+
+
+@kernel
+def _loadings(plus: float, minus: float, years: Floats) -> tuple[Floats, Floats]:
+    long_loops()
+    loading, slope = np.empty(len(years)), np.empty(len(years))
+    for row in range(len(years)):
+        fade, spent = exp(-(plus + minus) * years[row]), decayed_by(plus + minus, years[row])
+        below = fade + plus * spent
+        loading[row], slope[row] = spent / below, fade / below**2
+    return loading, slope
 
 
 @dataclass(frozen=True)
@@ -35,20 +48,13 @@ class SquareRoot(DiscountCurve):
         smaller = self.volatility**2 / (2 * larger) if larger else 0.0
         return (larger, smaller) if self.speed >= 0 else (smaller, larger)
 
-    def _loading_parts(self, years: Floats) -> tuple[Floats, Floats, Floats]:
-        """B is the first over the last, and its slope is the second over the last's square."""
-        plus, minus = self._halves
-        fade, spent = np.exp(-(plus + minus) * years), decayed(plus + minus, years)
-        return spent, fade, fade + plus * spent
-
     def loading_and_slope(self, years: Floats) -> tuple[Floats, Floats]:
-        spent, fade, below = self._loading_parts(years)
-        return spent / below, fade / below**2
+        loading, slope = _loadings(*self._halves, np.ravel(years))
+        return loading.reshape(years.shape), slope.reshape(years.shape)
 
     def loading(self, years: Floats) -> Floats:
         """B."""
-        spent, _, below = self._loading_parts(years)
-        return spent / below
+        return self.loading_and_slope(years)[0]
 
     def _integrated_loading(self, years: Floats) -> Floats:
         plus, minus = self._halves

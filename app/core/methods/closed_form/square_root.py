@@ -71,7 +71,8 @@ def caplet_chances(claim: Caplets, model: SquareRoot) -> tuple[Floats, Floats]:
         for maturity in (flows.pay, ratio.top, ratio.bottom)
     )
     law, gap = model.forward_law(fixing), on_bottom - on_top
-    open_ = np.flatnonzero((floating * flows.amount < 0) & (law.deviation * gap > 0))
+    uncertain = (floating * flows.amount < 0) & (law.deviation * gap > 0)
+    open_ = slice(None) if uncertain.all() else np.flatnonzero(uncertain)
     law, loadings = law.at(open_), ((on_amounts - gap)[open_], on_amounts[open_])
     moneyness = np.log(-flows.amount[open_] / floating[open_])
     excess = (moneyness + law.log_mean(loadings[0]) - law.log_mean(loadings[1])) / gap[open_]
