@@ -14,7 +14,7 @@ from app.core.vector_math import log, unbounded_exp
 # Up to this size of variable and of freedom, the plain series is quick and within 1e-13.
 _SMALL = 200.0
 # This many go through the series together, so that its steps vectorise.
-_TILE = 64
+_TILE = 32
 # Above this mean, SciPy's series is slow and Edgeworth's is within 1e-11.
 _NEARLY_NORMAL = 2e5
 
@@ -119,13 +119,25 @@ def _by_series(x: Floats, freedom: float, centre: Floats) -> Floats:
             count[r] = so_far[r] = unbounded_exp(-mean[r])
             total[r] = density[r] * so_far[r]
         # Past this many terms the densities are below 1e-17.
-        for n in range(1, int(largest + 8.9 * math.sqrt(largest)) + 11):
-            by_shape, by_count = 1 / (shape + n), 1 / n
+        for n in range(1, int(largest + 8.9 * math.sqrt(largest)) + 11, 4):
+            by_shape = (
+                1 / (shape + n),
+                1 / (shape + n + 1),
+                1 / (shape + n + 2),
+                1 / (shape + n + 3),
+            )
+            by_count = 1 / n, 1 / (n + 1), 1 / (n + 2), 1 / (n + 3)
             for r in range(len(found)):
-                density[r] = _flushed(density[r] * (half[r] * by_shape))
-                count[r] = _flushed(count[r] * (mean[r] * by_count))
-                so_far[r] += count[r]
-                total[r] += density[r] * so_far[r]
+                gamma, poisson, chance, added = density[r], count[r], so_far[r], total[r]
+                for k in range(4):  # Several terms for each trip to memory.
+                    gamma, poisson = (
+                        gamma * (half[r] * by_shape[k]),
+                        poisson * (mean[r] * by_count[k]),
+                    )
+                    chance += poisson
+                    added += gamma * chance
+                density[r], count[r] = _flushed(gamma), _flushed(poisson)
+                so_far[r], total[r] = chance, added
         for r in range(len(found)):
             small = points[r] <= _SMALL and freedom <= _SMALL
             found[r] = 0.0 if points[r] <= 0 else min(total[r], 1.0) if small else math.nan
