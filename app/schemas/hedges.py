@@ -115,8 +115,8 @@ class SpreadResult(Answer, total=False):
     """How many paths a simulation ran, for each price."""
     seed: int
     """The seed of a simulation."""
-    stopped_by: Literal["target_error", "path_limit"]
-    """With a `target_error`, whether the price with no spread met it or the paths ran out."""
+    target_met: bool
+    """With a `target_error`, whether the price with no spread met it before the paths ran out."""
     error: TradeError
     """Present in place of the figures."""
 

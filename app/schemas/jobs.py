@@ -1,7 +1,7 @@
 """A job: a request that workers answer later."""
 
 from datetime import datetime
-from typing import Annotated, Literal, NotRequired, Self
+from typing import Annotated, ClassVar, Literal, NotRequired, Self
 
 from pydantic import Field, model_validator
 from typing_extensions import TypeAliasType
@@ -20,6 +20,8 @@ JobErrorCode = Literal["invalid_request", "store_refused", "worker_lost", "inter
 
 class JobRequest(Terms):
     """One request to queue."""
+
+    UNKNOWN_FIELD_ADVICE: ClassVar[str] = "Put a job's request under `prices` or `calibration`."
 
     prices: PriceRequest | None = None
     """The body of `POST /v1/prices`."""

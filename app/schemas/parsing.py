@@ -34,14 +34,14 @@ def parse(kind: Any, body: bytes) -> tuple[Any, list[Remark]]:
         over_a_limit = error.error_count() == 1 and error.errors()[0]["type"] == "too_long"
         if not over_a_limit and _lower_tags(document):
             return parse(kind, to_json(document))
-        raise InvalidRequestError(*_located(error, document)) from None
+        raise InvalidRequestError(*_located(kind, error, document)) from None
     warnings: list[Remark] = []
     if doubts.found:
         try:
             adapter(kind).validate_json(body, context=Doubts(raising=True))
         except ValidationError as error:
             warnings = [
-                {"pointer": at, "detail": text} for at, text in _located(error, decoded(body))
+                {"pointer": at, "detail": text} for at, text in _located(kind, error, decoded(body))
             ]
     return terms, warnings
 
@@ -98,7 +98,7 @@ def _is_quick(fault: ErrorDetails) -> bool:
     return fault["type"] != "extra_forbidden" and fault["loc"][-1:] == (QUICK,)
 
 
-def _located(error: ValidationError, document: Any) -> Iterator[tuple[str, str]]:
+def _located(kind: Any, error: ValidationError, document: Any) -> Iterator[tuple[str, str]]:
     faults = (fault for fault in error.errors(include_url=False) if not _is_quick(fault))
     for fault in islice(faults, MAX_REMARKS + 1):
         if fault["type"] != "extra_forbidden" and fault["loc"][-1:] == (THOROUGH,):
@@ -109,13 +109,8 @@ def _located(error: ValidationError, document: Any) -> Iterator[tuple[str, str]]
         if field := fault.get("ctx", {}).get("field"):
             path.extend(field.split("/"))
         pointer = "".join("/" + str(step).replace("~", "~0").replace("/", "~1") for step in path)
-        if error.title == "JobRequest" and len(path) == 1 and fault["type"] == "extra_forbidden":
-            yield (
-                pointer,
-                f"A job has no field `{path[0]}`. Put its request under `prices` or `calibration`.",
-            )
-        else:
-            yield pointer, _explained(fault, path, parent)
+        advice = getattr(kind, "UNKNOWN_FIELD_ADVICE", None) if len(path) == 1 else None
+        yield pointer, _explained(fault, path, parent, advice)
 
 
 def _walk(document: Any, fault: ErrorDetails) -> tuple[list[int | str], Any]:
@@ -143,7 +138,7 @@ def _walk(document: Any, fault: ErrorDetails) -> tuple[list[int | str], Any]:
     return [*path, unknown], node if isinstance(node, dict) else {}
 
 
-def _explained(fault: ErrorDetails, path: list[int | str], parent: Any) -> str:
+def _explained(fault: ErrorDetails, path: list[int | str], parent: Any, advice: str | None) -> str:
     name = next((step for step in reversed(path) if isinstance(step, str)), "body")
     context, sent = fault.get("ctx", {}), fault["input"]
     match fault["type"]:
@@ -152,7 +147,7 @@ def _explained(fault: ErrorDetails, path: list[int | str], parent: Any) -> str:
         case "missing" | "union_tag_not_found":
             return f"`{name}` is required."
         case "extra_forbidden":
-            return f"Unknown field `{name}`. {_advice(name, parent)}"
+            return f"Unknown field `{name}`. {advice or _advice(name, parent)}"
         case "union_tag_invalid":
             return f"Unknown type '{context['tag']:.60}'. Use one of {context['expected_tags']}."
         case "literal_error":

@@ -27,7 +27,7 @@ _FINE_SHIFT, _COARSE_SHIFT = 0.0001, 0.0025
 _WIDEST, _LONGEST_STEP = 1.0, 0.1
 # Of the price's logarithm: when to stop, and the most that a method's own noise may leave.
 _SOLVED, _NEAR_ENOUGH = 1e-11, 1e-5
-_OF_A_SIMULATION = "paths", "seed", "stopped_by"
+_OF_A_SIMULATION = "paths", "seed"
 _JUMPS = (
     "On a `binomial_tree` its value jumps wherever a shift changes who prepays, so the duration "
     "and the convexity may be far off. Compare them at two sizes of `shift`."
@@ -98,6 +98,8 @@ class _Spreads:
                 "method": batch.pricer.type,
                 **{name: value for name, value in result.items() if name in _OF_A_SIMULATION},
             }
+            if "stopped_by" in result:
+                self.found[id(trade)]["target_met"] = result["stopped_by"] == "target_error"
 
 
 def _solved(gap_at: Callable[[Floats], Floats], count: int) -> tuple[Floats, Floats]:

@@ -94,7 +94,7 @@ def test_with_a_target_error_every_repricing_takes_the_same_paths(api):
     fixed = {"type": "monte_carlo", "sampling": "crude", "paths": result["paths"]}
     assert result["stopped_by"] == "target_error"
     (found,), (same,) = (implied(api, [(CALLABLE, 95)], method=each) for each in (method, fixed))
-    assert found == same | {"stopped_by": "target_error"}
+    assert found == same | {"target_met": True}
     assert (found["paths"], found["seed"]) == (result["paths"], 1)
 
 
