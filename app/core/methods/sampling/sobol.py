@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _BITS = 11
-# Joe and Kuo (2008), "Constructing Sobol sequences with better two-dimensional projections": for
-# each dimension, the direction numbers after the first, which is 1.
+# Joe and Kuo's direction numbers, as SciPy has them: for each dimension, those after the first 1.
 _DIRECTIONS = """
 1 1 1 1 1 1 1 1 1 1,                3 5 15 17 51 85 255 257 771 1285,
 3 3 9 29 23 71 197 209 627 1907,    3 1 5 31 29 81 147 433 149 719,
