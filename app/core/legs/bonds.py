@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.core.arrays import INSTANT, Bools, Floats, column_of, is_first, rows, sum_by
+from app.core.arrays import INSTANT, Bools, Floats, column_of, is_first, is_last, rows, sum_by
 from app.core.dates.schedules import Grid, Periods, joined, schedule
 from app.core.dates.timelines import DateTimeline, Timeline, YearTimeline, is_dated
 from app.core.faults import refuse
@@ -110,7 +110,7 @@ class Bonds:
         years = np.maximum(running - before[owner], 0)
         # On 30/360 the periods need not add up to the whole, which is what counts with no coupon.
         whole = self._grid.accrual(self._day_count, Periods(bonds, today, self.maturity))
-        last = np.roll(first, -1)
+        last = is_last(owner)
         years[last] = np.where(coupons.rate[last] == 0, whole, years[last])
 
         period = np.where(self.in_last_period, years[last], self._grid.months / 12)

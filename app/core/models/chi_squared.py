@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermeval
 from scipy.special import chndtr, ndtr
 
-from app.core.arrays import Bools, Floats, Ints
+from app.core.arrays import Floats, Ints
 from app.core.kernels import inlined, kernel, long_loops
 from app.core.vector_math import log, unbounded_exp
 
@@ -42,7 +42,7 @@ class Law(NamedTuple):
     def deviation(self) -> Floats:
         return np.sqrt(2 * self.scale * (self.from_pull + 2 * self.from_today))
 
-    def at(self, rows: Ints | Bools | slice) -> "Law":
+    def at(self, rows: Ints | slice) -> "Law":
         return Law._make(column[rows] for column in self)
 
     def log_mean(self, loading: Floats) -> Floats:
@@ -97,7 +97,7 @@ def _log_means(scale: Floats, from_pull: Floats, from_today: Floats, loading: Fl
 
 @inlined
 def _flushed(x: float) -> float:
-    """Arithmetic on numbers that have underflowed is a hundred times slower."""
+    """Arithmetic on numbers that have underflowed is far slower."""
     return x if x > 1e-150 else 0.0
 
 
